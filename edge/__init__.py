@@ -1,0 +1,1 @@
+"""From samples to warnings: signal processing, detectors, policy, service and tools."""

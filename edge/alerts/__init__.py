@@ -1,0 +1,1 @@
+"""When to warn, and what a warning looks and sounds like."""

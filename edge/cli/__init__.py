@@ -1,0 +1,1 @@
+"""The wakeline command: one module a subcommand."""

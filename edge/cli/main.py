@@ -1,0 +1,81 @@
+"""The entry point: finds the subcommand, and turns a user's mistake into one message."""
+
+import importlib
+import os
+import sys
+
+import click
+
+from hal.errors import WakelineError
+
+# Each is `command` in the module of its name, imported only when it runs.
+COMMANDS = {
+    "demo": "Play a simulated drive.",
+    "replay": "Run the monitor over a recording.",
+    "info": "Describe a recording.",
+    "report": "Write a web page about a recording or a trip.",
+    "run": "Monitor a live headset.",
+    "devices": "List the headsets that are plugged in or advertising.",
+    "fit": "Show live contact quality by electrode.",
+    "selftest": "Walk every output through every level.",
+    "doctor": "Check config, devices, permissions and outputs.",
+    "status": "Show the running service.",
+    "trips": "List, export and delete stored trips.",
+    "dbc": "Print the CAN database.",
+    "emulate": "Play a recording over a headset's wire protocol.",
+    "train": "Fit models to labelled recordings.",
+    "evaluate": "Measure detection on labelled recordings.",
+    "bench": "Measure speed and memory on this machine.",
+}
+_EXTRA_BY_MODULE = {
+    "sklearn": "lab",
+    "joblib": "lab",
+    "matplotlib": "lab",
+    "mne": "formats",
+    "pyxdf": "formats",
+}
+USER_MISTAKE = 2
+
+
+class _LazyGroup(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"edge.cli.{cmd_name}").command
+        return command
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl(list(COMMANDS.items()))
+
+    def invoke(self, ctx: click.Context) -> object:
+        try:
+            return super().invoke(ctx)
+        except WakelineError as error:
+            message = str(error)
+        except ModuleNotFoundError as error:
+            extra = _EXTRA_BY_MODULE.get((error.name or "").split(".")[0])
+            if extra is None:
+                raise
+            message = f"this needs {error.name}: in the checkout, run pip install '.[{extra}]'"
+        except OSError as error:
+            if error.filename is None:
+                raise
+            message = f"{error.filename}: {error.strerror}. Check the path and its permissions."
+        click.echo(f"wakeline: {message}", err=True)
+        sys.exit(USER_MISTAKE)
+
+
+@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="wakeline")
+def wakeline() -> None:
+    """Watch a driver's EEG, and warn of drowsiness, sleep and distraction."""
+
+
+def main() -> None:
+    # The matrices are small: more BLAS threads only spin and take memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    wakeline()

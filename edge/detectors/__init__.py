@@ -1,0 +1,1 @@
+"""One module a method, behind one interface, and their fusion."""

@@ -1,0 +1,1 @@
+"""Evaluation, training, reports and benchmarks. The service never imports it."""

@@ -1,0 +1,1 @@
+"""Config, wiring, supervision and stored data."""

@@ -1,0 +1,72 @@
+"""Electrode names of the 10-20 and 10-10 systems, and their places on a unit sphere."""
+
+import math
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+Point = NDArray[np.float64]  # x to the right ear, y to the nose, z to the vertex
+
+# Rows from the nose (positive) to the neck, in steps of 10% of the nasion-inion arc.
+_ROWS = {
+    "Fp": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "C": 0, "T": 0,
+    "CP": -1, "TP": -1, "P": -2, "PO": -3, "O": -4, "I": -5,
+}  # fmt: skip
+_STEP = math.radians(22.5)
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "FT10"}
+_REFERENCES = {"REF", "LE", "RE", "AR", "AVG", "AV", "CAR", "A1", "A2", "M1", "M2", "A12", "A1A2"}
+_ROW_BY_UPPER = {row.upper(): row for row in _ROWS}
+_SITE = re.compile(r"([A-Z]{1,2}?)(Z|10|[1-9])")
+_PREFIX = re.compile(r"^(EEG|RAW)[\s._:-]*")
+_UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+
+
+def electrode(label: str) -> str | None:
+    """The standard name for a channel label, or None where it names no scalp electrode.
+
+    `EEG FP1-Ref` gives `Fp1`, `T3` gives `T7`, and a bipolar pair stays one: `Pz-Oz`.
+    """
+    text = _PREFIX.sub("", _UNIT.sub("", label.strip().upper()))
+    first, *rest = (part.strip(". ") for part in re.split(r"\s*[-:/_]\s*", text))
+    site = _site(first)
+    if site is None or len(rest) > 1:
+        return None
+    if not rest or rest[0] in _REFERENCES:
+        return site
+    other = _site(rest[0])
+    return f"{site}-{other}" if other else None
+
+
+def position(label: str) -> Point | None:
+    """Where a channel sits; for a bipolar pair, half way between its two electrodes."""
+    name = electrode(label)
+    if name is None:
+        return None
+    points = [_site_position(site) for site in name.split("-")]
+    middle: Point = np.sum(points, axis=0)
+    length = float(np.linalg.norm(middle))
+    return middle / length if length > 1e-6 else points[0]  # opposite sites have no middle
+
+
+def _site(text: str) -> str | None:
+    match = _SITE.fullmatch(_OLD_NAMES.get(text, text))
+    if match is None or match[1] not in _ROW_BY_UPPER:
+        return None
+    return _ROW_BY_UPPER[match[1]] + match[2].lower()
+
+
+def _site_position(site: str) -> Point:
+    row_name = site.rstrip("z0123456789")
+    row, column = _ROWS[row_name], site[len(row_name) :]
+    midline = np.array([0.0, math.sin(row * _STEP), math.cos(row * _STEP)])
+    if column == "z":
+        return midline
+    side = -1.0 if int(column) % 2 else 1.0
+    steps_out = (int(column) + 1) // 2 + (3 if abs(row) >= 4 else 0)  # Fp1 and O1 lie on the rim
+    azimuth = math.radians(18.0 * max(row, -4))
+    rim = np.array([side * math.cos(azimuth), math.sin(azimuth), 0.0])
+    if steps_out > 4 or row < -4:
+        return rim * math.cos(_STEP) - np.array([0.0, 0.0, math.sin(_STEP)])
+    arc, share = math.acos(float(midline @ rim)), steps_out / 4
+    return (math.sin((1 - share) * arc) * midline + math.sin(share * arc) * rim) / math.sin(arc)

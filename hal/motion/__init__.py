@@ -1,0 +1,1 @@
+"""Gyroscopes that are separate from the headset."""
