@@ -1,0 +1,33 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+
+# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
+_ENCODING_BY_MARK = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def detect_encoding(head: bytes) -> str:
+    """The codec of a text that starts with these bytes; it may be cut inside a character."""
+    for mark, encoding in _ENCODING_BY_MARK:
+        if head.startswith(mark):
+            return encoding
+    # Mostly ASCII in UTF-16 with no mark: every other byte is zero.
+    if head[1::2].count(0) > len(head) / 4:
+        return "utf-16-le"
+    if head[::2].count(0) > len(head) / 4:
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def decode_text(raw: bytes) -> str:
+    return raw.decode(detect_encoding(raw), errors="replace")
