@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float32]
+Ints = NDArray[np.int32]
 Mask = NDArray[np.bool_]
 
 MAX_CHANNELS = 64
@@ -39,7 +40,7 @@ class Block:
     """
 
     start: int  # index of the first sample since the stream began, lost samples included
-    counts: NDArray[np.int32] | Floats  # (rows, n); NaN marks a missing value
+    counts: Ints | Floats  # (rows, n); NaN marks a missing value
     scale_uv: float | Floats = 1.0  # µV a count; one value, or (rows, 1)
     offset_uv: float | Floats = 0.0  # µV at count 0; one value, or (rows, 1)
     rails: tuple[float | Floats, float | Floats] | None = None  # counts at or past these clip

@@ -1,0 +1,41 @@
+"""The interface of a detector."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, ClassVar, Literal, NamedTuple
+
+from edge.dsp.frame import Frame
+
+Snapshot = Mapping[str, Any]  # JSON-ready
+
+
+class DetectorOff(Exception):
+    """Raised by a constructor. The message says which channels or model the detector lacks."""
+
+
+class Reading(NamedTuple):
+    score: float  # the method's own value, as its paper defines it
+    evidence: float  # 0-100 towards what it feeds; at 50 it would warn if it ran alone
+
+
+class Detector(ABC):
+    """Built as `Detector(info, settings)`, with all its memory. It has no clock but the frames."""
+
+    feeds: ClassVar[Literal["fatigue", "distraction"]] = "fatigue"
+
+    @abstractmethod
+    def update(self, frame: Frame, learn: bool) -> Reading | None:
+        """Called for every frame, bad ones too. None while the value is not known.
+
+        `learn` is false while the driver may not be alert: baselines then stay as they are.
+        """
+
+    def snapshot(self) -> Snapshot | None:
+        """What it has learnt of this driver, if anything."""
+        return None
+
+    def restore(self, snapshot: Snapshot, same_trip: bool) -> None:  # noqa: B027
+        """Take a snapshot of the same montage: this trip's after a crash, or an earlier one's.
+
+        A damaged one raises KeyError, TypeError or ValueError, and changes nothing.
+        """

@@ -1,0 +1,163 @@
+"""Marks each channel's last second with the artifacts in it (RISSA paper, section 3).
+
+No limit here is on amplitude or delta power alone: the slow waves of sleep reach 400 µV.
+"""
+
+import numpy as np
+
+from edge.dsp.frame import Artifact, Frame
+from edge.dsp.grid import Grid
+from edge.dsp.spectra import POWER_FLOOR, band_matrix
+from hal.montage import position
+from hal.stream import Floats, Ints, Mask, StreamInfo
+
+FLAT_UV2_HZ = 0.002  # mean density at 4-30 Hz; amplifier noise alone gives more
+NOISE_UV2_HZ = 60.0  # at 25-35 Hz, kept up for seconds; the scalp gives 0.1 to 10
+NOISE_TILT_DB = 2.0  # EEG has some band below 13 Hz that stands this far above one higher up
+NOISE_TIME_S = 3.0  # long enough to steady the spectrum, short enough to tell within 10 s
+SHOCK_UV_MS = 12.0  # about 100 µV between two samples; a slow wave moves 2 µV a millisecond
+SHOCK_CREST = 12.0  # times the usual step, so that strong muscle is not taken for a shock
+SHIFT_UV = 300.0  # change in the one-second mean, beyond steady drift
+SHIFT_PEAK_UV = 600.0  # after the filter: beyond any brain wave or blink
+SETTLE_S = 1.0  # the high-pass rings on after a shock or a shift
+VIBRATION_DPS = 8.0  # RMS left once a smooth head turn is taken out
+MUSCLE_RISE_DB = 9.0  # at 25-35 Hz, above the channel's usual level
+BLINK_UV = 40.0  # over BLINK_EDGE_S
+BLINK_EDGE_S = 0.06  # the eyelid's closing stroke
+BLINK_CREST = 9.0  # times the usual edge; slow waves raise the usual edge and so stay below it
+DRIFT_TIME_S = 5.0
+USUAL_EDGE_TIME_S = 2.0
+USUAL_MUSCLE_DB_S = 0.3  # how fast the usual level follows the median
+
+_LOW_BANDS_HZ = ((1, 4), (4, 8), (8, 13))
+_HIGH_BANDS_HZ = ((13, 20), (25, 36))
+_PHYSIOLOGICAL = int(Artifact.MUSCLE | Artifact.BLINK)
+_NOISE, _SHOCK, _SHIFT = int(Artifact.NOISE), int(Artifact.SHOCK), int(Artifact.SHIFT)
+
+
+def sees_blinks(channel: str) -> bool:
+    """Frontal sites do, and so do a headband's ear sites, whose reference is on the forehead."""
+    point = position(channel)
+    return channel in ("TP9", "TP10") or (point is not None and point[1] > 0.5)
+
+
+class ArtifactFinder:
+    def __init__(self, info: StreamInfo, grid: Grid) -> None:
+        channels = len(info.channels)
+        self._spectrum = _SpectrumChecks(channels, grid)
+        self._slippage = _Slippage(channels, grid)
+        self._waveform = _WaveformChecks(info, grid)
+        self._smooth_turns = np.linalg.qr(np.vander(np.linspace(-1, 1, grid.input_hop), 4))[
+            0
+        ].astype(np.float32)
+        self._settle_hops = grid.updates(SETTLE_S)
+        self._settling = np.zeros((self._settle_hops, channels), np.int32)
+        self._previous = np.full(channels, Artifact.MISSING, np.int32)
+
+    def mark(self, frame: Frame, absence: Ints, differences: Floats, gyro_dps: Floats) -> None:
+        """Set `frame.artifacts`. `absence` holds the flags of rows that gave no samples."""
+        present = absence == 0
+        shock, blink, peak_uv = self._waveform.check(frame, present)
+        shift = self._slippage.check(differences, present) | (peak_uv > SHIFT_PEAK_UV)
+        jolts = shock * _SHOCK + shift * _SHIFT
+        newest = absence | jolts | blink * int(Artifact.BLINK)
+        if self._vibrates(gyro_dps):
+            newest |= int(Artifact.VIBRATION)
+        window = newest | self._previous | np.bitwise_or.reduce(self._settling, axis=0)
+        self._previous[:] = newest
+        self._settling[frame.count % self._settle_hops] = jolts
+        frame.artifacts[:] = window | self._spectrum.check(frame.power, present, window == 0)
+
+    def _vibrates(self, gyro_dps: Floats) -> bool:
+        energy = float(np.vdot(gyro_dps, gyro_dps))
+        limit = VIBRATION_DPS**2 * gyro_dps.shape[1]
+        if not energy > limit:  # NaN too: with no gyroscope nothing is marked
+            return False
+        turn = gyro_dps @ self._smooth_turns
+        return energy - float(np.vdot(turn, turn)) > limit
+
+
+class _WaveformChecks:
+    """Shocks and blinks: edges that stand far above the channel's usual ones."""
+
+    def __init__(self, info: StreamInfo, grid: Grid) -> None:
+        self._channels, self._hop = len(info.channels), grid.hop
+        self._ocular = np.array([sees_blinks(channel) for channel in info.channels])
+        self._shock_uv = SHOCK_UV_MS * 1000 / grid.rate_hz
+        span = round(BLINK_EDGE_S * grid.rate_hz)
+        self._length = grid.hop + 2 * span
+        # One product gives each sample's value, its step, and its edge (two means' difference).
+        lag = np.arange(2 * span, self._length) - np.arange(self._length)[:, None]
+        edge = (((lag >= 0) & (lag < span)) * 1.0 - ((lag >= span) & (lag < 2 * span))) / span
+        self._views = np.hstack([lag == 0, (lag == 0) * 1.0 - (lag == 1), edge]).astype(np.float32)
+        self._usual_edge = np.zeros(self._channels, np.float32)
+        self._follow = grid.hop_s / USUAL_EDGE_TIME_S
+
+    def check(self, frame: Frame, present: Mask) -> tuple[Mask, Mask, Floats]:
+        samples = frame.history.last(self._length)[: self._channels]
+        sizes = np.abs(samples @ self._views).reshape(self._channels, 3, self._hop)
+        sizes.sort()
+        peak, step, edge = sizes[:, :, -1].T
+        _, median_step, median_edge = sizes[:, :, self._hop // 2].T
+        shock = step > np.maximum(SHOCK_CREST * median_step, self._shock_uv)
+        usual = self._usual_edge
+        blink = edge > np.maximum(BLINK_CREST * usual, BLINK_UV)
+        # Capped, so that a run of blinks does not become the usual.
+        usual += (np.minimum(median_edge, 1.5 * usual + 1) - usual) * self._follow * present
+        return shock, blink & bool(np.count_nonzero(blink & self._ocular)), peak
+
+
+class _Slippage:
+    """A sudden shift of the moving average. A DC amplifier's steady drift is none."""
+
+    def __init__(self, channels: int, grid: Grid) -> None:
+        # Weights that turn differences into the mean and the last value, from the hop's start.
+        ramp = np.arange(grid.input_hop, 0, -1) / grid.input_hop
+        self._weights = np.array([ramp, 1 - ramp], np.float32).T
+        self._rises = np.zeros((3, channels), np.float32)  # between the last four hops' means
+        self._carry = np.zeros(channels, np.float32)
+        self._drift = np.zeros(channels, np.float32)
+        self._follow = grid.hop_s / DRIFT_TIME_S
+
+    def check(self, differences: Floats, present: Mask) -> Mask:
+        to_mean, to_end = (differences @ self._weights).T
+        rises = self._rises
+        rises[:2] = rises[1:]
+        rises[2] = (self._carry + to_mean) * present
+        self._carry[:] = to_end
+        surprise = (rises[0] + rises[2]) / 2 + rises[1] - self._drift
+        self._drift += self._follow * np.minimum(np.maximum(surprise, -SHIFT_UV), SHIFT_UV)
+        shifted: Mask = np.abs(surprise) > SHIFT_UV
+        return shifted
+
+
+class _SpectrumChecks:
+    """Flat and non-biological channels, and bursts of muscle."""
+
+    def __init__(self, channels: int, grid: Grid) -> None:
+        bands = band_matrix((*_LOW_BANDS_HZ, *_HIGH_BANDS_HZ))
+        self._means = bands / bands.sum(axis=0)
+        self._recent_db = np.zeros((channels, bands.shape[1]), np.float32)
+        self._usual_muscle_db = np.zeros(channels, np.float32)
+        self._seen = np.zeros(channels, np.float32)
+        self._follow = grid.hop_s / NOISE_TIME_S
+        self._muscle_step_db = USUAL_MUSCLE_DB_S * grid.hop_s
+
+    def check(self, power: Floats, present: Mask, undisturbed: Mask) -> Ints:
+        level_db = 10 * np.log10(power @ self._means + POWER_FLOOR)
+        self._seen += present
+        share = present / np.maximum(self._seen, 1)  # a plain mean at first
+        self._recent_db += np.maximum(share, self._follow * present)[:, None] * (
+            level_db - self._recent_db
+        )
+        delta, theta, alpha, beta, muscle = self._recent_db.T
+        tilt = np.maximum(np.maximum(delta, theta), alpha) - np.minimum(beta, muscle)
+        noise = (tilt < NOISE_TILT_DB) | (muscle > 10 * np.log10(NOISE_UV2_HZ))
+        flat = np.maximum(level_db[:, 1], level_db[:, 3]) < 10 * np.log10(FLAT_UV2_HZ)
+        rise_db = level_db[:, -1] - self._usual_muscle_db
+        self._usual_muscle_db += (
+            np.maximum(share * np.abs(rise_db), self._muscle_step_db) * np.sign(rise_db) * present
+        )
+        flags = noise * _NOISE + flat * int(Artifact.FLAT)
+        flags += ((rise_db > MUSCLE_RISE_DB) & (self._seen > 1)) * int(Artifact.MUSCLE)
+        return flags * present

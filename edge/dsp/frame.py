@@ -1,0 +1,64 @@
+"""What the detectors see at each update."""
+
+from enum import IntEnum, IntFlag
+
+import numpy as np
+
+from edge.dsp.grid import Grid
+from edge.dsp.ring import Ring
+from edge.dsp.spectra import BANDS_HZ, FREQUENCIES_HZ
+from hal.stream import Floats, StreamInfo
+
+WINDOW_HOPS = 2  # spectra and verdicts cover the last second; a longer one rarely lacks a blink
+HISTORY_HOPS = 12  # ppca's 5 s trial, and a margin
+
+
+class Artifact(IntFlag):
+    """Why a channel's window was rejected."""
+
+    MISSING = 1
+    RAILED = 2
+    FLAT = 4
+    NOISE = 8  # not biological
+    SHOCK = 16  # contact lost for an instant
+    SHIFT = 32  # the electrode slipped
+    VIBRATION = 64
+    MUSCLE = 128
+    BLINK = 256
+
+
+class Contact(IntEnum):
+    """An electrode's condition over the last seconds. All but GOOD are mapped out."""
+
+    GOOD = 0
+    MISSING = 1
+    RAILED = 2
+    DEAD = 3
+    NOISY = 4
+    LOOSE = 5
+
+
+class Frame:
+    """One object, overwritten at each update: copy what you keep. Arrays are by EEG channel."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        channels = len(info.channels)
+        self.grid = Grid.for_rate(info.rate_hz)
+        self.count = 0  # updates so far, this one included
+        self.history = Ring(info.rows, HISTORY_HOPS * self.grid.hop)  # µV; EOG rows come last
+        self.power = np.zeros((channels, len(FREQUENCIES_HZ)), np.float32)  # µV²/Hz
+        self.band_power = np.zeros((channels, len(BANDS_HZ)), np.float32)  # µV²
+        self.artifacts = np.zeros(channels, np.int32)  # Artifact flags
+        self.contact = np.zeros(channels, np.int32)  # Contact
+        self.good = np.zeros(channels, np.bool_)  # mapped in
+        self.intact = np.zeros(channels, np.bool_)  # good, and spoilt by blinks or muscle at most
+        self.clean = np.zeros(channels, np.bool_)  # good, with no artifact at all
+        self.quality = 0.0  # the recent share of intact channels
+
+    @property
+    def t(self) -> float:
+        return self.count * self.grid.hop_s
+
+    def samples(self, hops: int = WINDOW_HOPS) -> Floats:
+        """A view of the newest filtered samples, (EEG and EOG rows, hops × grid.hop)."""
+        return self.history.last(hops * self.grid.hop)

@@ -1,0 +1,43 @@
+"""Power spectra on whole hertz, so that every sampling rate gives the same bins."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from hal.stream import Floats
+
+FREQUENCIES_HZ = np.arange(1.0, 46.0, dtype=np.float32)
+# From the first frequency up to, but without, the second.
+BANDS_HZ = {
+    "delta": (1, 4),
+    "theta": (4, 8),
+    "alpha": (8, 13),
+    "beta": (13, 31),
+    "gamma": (31, 46),
+}
+POWER_FLOOR = 1e-6  # µV²/Hz; added before a logarithm, far below any amplifier's noise
+
+
+def band_matrix(bands_hz: Iterable[tuple[float, float]]) -> Floats:
+    """(frequencies, bands): `power @ matrix` sums each band."""
+    inside = [(low <= FREQUENCIES_HZ) & (high > FREQUENCIES_HZ) for low, high in bands_hz]
+    return np.ascontiguousarray(np.array(inside, np.float32).T)
+
+
+def fourier_basis(length: int, rate_hz: float, frequencies_hz: Floats = FREQUENCIES_HZ) -> Floats:
+    """(length, 2 × frequencies): cosines then sines, with mean removal and a Hann window."""
+    window = np.hanning(length + 1)[:-1]
+    phase = 2 * np.pi * np.outer(np.arange(length) / rate_hz, frequencies_hz)
+    basis = np.hstack([np.cos(phase), np.sin(phase)]) * window[:, None]
+    basis -= basis.mean(axis=0)
+    basis *= np.sqrt(2 / (rate_hz * np.sum(window**2)))
+    return basis.astype(np.float32)
+
+
+def periodogram(samples: Floats, basis: Floats, out: Floats | None = None) -> Floats:
+    """One-sided power density in µV²/Hz along the last axis."""
+    parts = samples @ basis
+    np.square(parts, out=parts)
+    half = basis.shape[1] // 2
+    power: Floats = np.add(parts[..., :half], parts[..., half:], out=out)
+    return power
