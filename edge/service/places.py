@@ -1,0 +1,44 @@
+"""Where the installed service, and a run by hand, keep their files."""
+
+import os
+import tempfile
+from pathlib import Path
+
+SERVICE_CONFIG = Path("/etc/wakeline/config.toml")
+SERVICE_DATA = Path("/var/lib/wakeline")
+SERVICE_RUNTIME = Path("/run/wakeline")
+SERVICE_USER = "wakeline"
+
+
+def own_data_folder() -> Path:
+    """Where this process stores trips and profiles, unless the config says otherwise."""
+    if given := os.environ.get("STATE_DIRECTORY"):
+        return Path(given)
+    # Unlike Path.expanduser, this does not raise for a user who has no home.
+    state = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
+    return (Path(tempfile.gettempdir()) if state.startswith("~") else Path(state)) / "wakeline"
+
+
+def browsed_data_folder() -> Path:
+    """Where a command looks for trips: under sudo the service's, otherwise the user's own."""
+    if os.geteuid() == 0 and SERVICE_DATA.is_dir() and "XDG_STATE_HOME" not in os.environ:
+        return SERVICE_DATA
+    return own_data_folder()
+
+
+def own_runtime_folder() -> Path:
+    """For what need not outlast a boot: the status socket and the crash checkpoint."""
+    if given := os.environ.get("RUNTIME_DIRECTORY"):
+        return Path(given)
+    session = os.environ.get("XDG_RUNTIME_DIR")
+    if session and os.access(session, os.W_OK):  # su keeps the previous user's
+        return Path(session) / "wakeline"
+    return Path(tempfile.gettempdir()) / f"wakeline-{os.geteuid()}"
+
+
+def make_runtime_folder() -> Path:
+    folder = own_runtime_folder()
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.lstat().st_uid != os.geteuid():  # anyone can take a name in /tmp
+        raise PermissionError(f"{folder} belongs to another user")
+    return folder

@@ -1,0 +1,12 @@
+"""Stored trips. `find_trip` or `list_trips` gives a Trip, and its methods read the log."""
+
+from edge.service.trips.reader import (
+    Trip,
+    TripEvent,
+    TripSummary,
+    find_trip,
+    is_trip,
+    list_trips,
+)
+
+__all__ = ["Trip", "TripEvent", "TripSummary", "find_trip", "is_trip", "list_trips"]
