@@ -1,0 +1,1 @@
+"""Light, sound, CAN and serial outputs, each on a thread of its own."""

@@ -1,0 +1,52 @@
+"""Turns the state of buttons, real or remote, into acknowledgements that can be trusted."""
+
+import math
+import threading
+from dataclasses import dataclass
+
+STUCK_AFTER_S = 10.0  # nobody holds a button this long
+PRESS_LIFE_S = 2.0  # an older press answered some earlier alarm
+RUN_GAP_S = 5.0  # presses closer than this form a run
+MAX_RUN = 10  # a longer run is a loose wire or a sender in a loop
+
+
+@dataclass
+class _Button:
+    held_since: float | None = None
+    pressed_at: float = -math.inf
+    run: int = 0
+
+
+class Acknowledgements:
+    """Only the step from released to pressed counts. Each source has its own state."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._buttons: dict[str, _Button] = {}
+        self._pending_at = -math.inf
+
+    def observe(self, source: str, pressed: bool, now: float, *, counts: bool = True) -> None:
+        """`counts` is false for a first reading: a button found down was not pressed just now."""
+        with self._lock:
+            button = self._buttons.setdefault(source, _Button())
+            if not pressed:
+                button.held_since = None
+            elif button.held_since is None:
+                button.run = button.run + 1 if now - button.pressed_at < RUN_GAP_S else 1
+                button.held_since = button.pressed_at = now
+                if counts and button.run <= MAX_RUN:
+                    self._pending_at = now
+
+    def take(self, now: float) -> bool:
+        with self._lock:
+            pending_at, self._pending_at = self._pending_at, -math.inf
+        return now - pending_at <= PRESS_LIFE_S
+
+    def fault(self, now: float) -> str | None:
+        with self._lock:
+            for source, button in self._buttons.items():
+                if button.held_since is not None and now - button.held_since > STUCK_AFTER_S:
+                    return f"the {source} is stuck at pressed, and is ignored. Release it."
+                if button.run > MAX_RUN and now - button.pressed_at < RUN_GAP_S:
+                    return f"the {source} keeps repeating, and is ignored. Check its wiring."
+        return None
