@@ -1,0 +1,1 @@
+"""Live headsets: a pure decoder and a thin link for each, behind one interface."""

@@ -1,11 +1,52 @@
 """Config tables of the headset and the separate gyroscope."""
 
+from pathlib import Path
+from typing import Literal
+
+from pydantic import Field, SecretStr
+
 from hal.section import Section
 
 
 class HeadsetSettings(Section):
-    source: str | None = None  # DEVICE or DEVICE:ADDRESS
+    source: str | None = Field(
+        None, description="DEVICE or DEVICE:ADDRESS, as `wakeline devices` prints it"
+    )
+    channels: tuple[str, ...] | None = Field(
+        None,
+        max_length=16,
+        description='The electrode on each input, in order; "" leaves an input out',
+    )
+    gain: Literal[1, 2, 4, 6, 8, 12, 24] = Field(
+        24, description="The Cyton's amplifier gain; lower it if dry electrodes rail"
+    )
+    adapter: str | None = Field(
+        None, pattern=r"^hci\d+$", description="The Bluetooth adapter, such as hci1"
+    )
+
+
+class CortexSettings(Section):
+    url: str = Field(
+        "wss://localhost:6868", pattern=r"^wss://\S+$", description="Emotiv's Cortex service"
+    )
+    client_id: str | None = Field(None, description="The id of your Cortex application")
+    client_secret_file: Path | None = Field(None, description="A file that holds its secret")
+    client_secret: SecretStr | None = Field(None, description="The secret itself")
+    ca_file: Path | None = Field(None, description="Emotiv's root certificate, rootCA.pem")
+
+
+class GyroscopeSettings(Section):
+    kind: Literal["mpu6050", "iio"] | None = Field(
+        None, description="A gyroscope on the head, used in place of the headset's own"
+    )
+    bus: int = Field(1, ge=0, le=255, description="mpu6050: the N of /dev/i2c-N")
+    address: Literal[0x68, 0x69] = Field(0x68, description="mpu6050: 0x69 with AD0 high")
+    name: str | None = Field(
+        None, description="iio: the device's name, label or sysfs folder, if there are several"
+    )
 
 
 class HeadsetSections(Section):
     headset: HeadsetSettings = HeadsetSettings()
+    cortex: CortexSettings = CortexSettings()
+    gyroscope: GyroscopeSettings = GyroscopeSettings()

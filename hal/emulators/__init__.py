@@ -1,0 +1,1 @@
+"""Each headset's wire protocol, played from any source."""

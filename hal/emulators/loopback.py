@@ -1,0 +1,51 @@
+"""A source as it comes out of an emulator and the real driver, in one process."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from typing import Self
+
+from hal.emulators.emulator import Emulator
+from hal.emulators.table import firmware_for
+from hal.headsets.connect import open_headset
+from hal.headsets.settings import HeadsetSections, HeadsetSettings
+from hal.stream import Block, Source
+
+
+class Loopback:
+    """A Source, and a context manager. Its blocks end when all of `source` has come through."""
+
+    def __init__(self, device: str, source: Source, *, speed: float = 1.0) -> None:
+        with ExitStack() as stack:
+            emulator = stack.enter_context(Emulator(firmware_for(device), source, speed=speed))
+            for name, value in emulator.environment.items():
+                stack.callback(_set_variable, name, os.environ.get(name))
+                _set_variable(name, value)
+            settings = HeadsetSettings(source=emulator.source, channels=emulator.channels)
+            headset = stack.enter_context(closing(open_headset(HeadsetSections(headset=settings))))
+            self._stack = stack.pop_all()
+        self._emulator, self._headset, self.info = emulator, headset, headset.info
+
+    def blocks(self) -> Iterator[Block]:
+        emulator = self._emulator
+        for block in self._headset.blocks():
+            yield block
+            played = emulator.samples_played * self.info.rate_hz // emulator.firmware.rate_hz
+            if emulator.finished.is_set() and block.end >= played:
+                return
+
+    def close(self) -> None:
+        self._stack.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+def _set_variable(name: str, value: str | None) -> None:
+    if value is None:
+        os.environ.pop(name, None)
+    else:
+        os.environ[name] = value
