@@ -1,0 +1,105 @@
+"""A Unix socket that answers each connection with one line of JSON, and reads nothing."""
+
+import json
+import os
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from edge.service.durable import Document, try_lock
+
+VERSION = 1
+_ANSWER_WAIT_S = 5.0
+
+
+class StatusServer:
+    """Listens on status.sock, or on status-2.sock and so on where another run has that."""
+
+    def __init__(self, folder: Path) -> None:
+        self.path, self._lock = _claim_name(folder)
+        self._latest: tuple[float, Document] | None = None
+        self._listener = socket.socket(socket.AF_UNIX)
+        try:
+            self.path.unlink(missing_ok=True)  # left by a crash
+            with _short_address(self.path) as address:
+                self._listener.bind(address)
+            self.path.chmod(0o660)
+            self._listener.listen()
+        except OSError:
+            self.close()
+            raise
+        self._thread = threading.Thread(target=self._serve, name="status", daemon=True)
+
+    def publish(self, report: Document) -> None:
+        is_first = self._latest is None
+        self._latest = (time.monotonic(), report)
+        if is_first:
+            self._thread.start()
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self.path.unlink()
+        with suppress(OSError):
+            self._listener.shutdown(socket.SHUT_RDWR)  # wakes the thread; close alone does not
+        self._listener.close()
+        os.close(self._lock)
+
+    def _serve(self) -> None:
+        while self._latest is not None:
+            try:
+                client, _ = self._listener.accept()
+            except OSError:
+                return
+            published_s, report = self._latest
+            age_s = round(time.monotonic() - published_s, 1)
+            answer = json.dumps({"version": VERSION, **report, "age_s": age_s})
+            with client, suppress(OSError):
+                client.settimeout(_ANSWER_WAIT_S)
+                client.sendall(answer.encode() + b"\n")
+
+
+def sockets_in(folder: Path) -> list[Path]:
+    """Raises PermissionError for a folder that is another user's."""
+    try:
+        return sorted(path for path in folder.iterdir() if path.suffix == ".sock")
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+
+
+def ask(path: Path) -> Document | None:
+    """None where the run has ended. Raises TimeoutError where it is frozen."""
+    try:
+        with socket.socket(socket.AF_UNIX) as link, _short_address(path) as address:
+            link.settimeout(_ANSWER_WAIT_S)
+            link.connect(address)
+            with link.makefile("rb") as answer:
+                report: Document = json.loads(answer.readline())
+    except (ConnectionError, FileNotFoundError, ValueError):
+        return None
+    return report
+
+
+def _claim_name(folder: Path) -> tuple[Path, int]:
+    for number in count(1):
+        name = "status" if number == 1 else f"status-{number}"
+        if (lock := try_lock(folder / f"{name}.lock", create=True)) is not None:
+            break
+    assert lock is not None
+    return folder / f"{name}.sock", lock
+
+
+@contextmanager
+def _short_address(path: Path) -> Iterator[str]:
+    """A socket's address holds only about 100 bytes: reach a deep folder by its descriptor."""
+    if len(os.fsencode(path)) < 100:
+        yield str(path)
+        return
+    folder = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        yield f"/proc/self/fd/{folder}/{path.name}"
+    finally:
+        os.close(folder)
