@@ -12,11 +12,12 @@ class Standstill:
         self._known_at = now
         self._still = (math.inf, -math.inf)  # first and last reading; one value, for other threads
 
-    def observe(self, speed_kmh: float | None, now: float) -> None:
-        if speed_kmh is not None:
+    def observe(self, speed_kmh: float, now: float) -> None:
+        """NaN is a bad reading."""
+        if not math.isnan(speed_kmh):
             self._known_at = now
         first, last = self._still
-        if speed_kmh is not None and abs(speed_kmh) < STANDSTILL_KMH:
+        if abs(speed_kmh) < STANDSTILL_KMH:
             self._still = (first if now - last <= STALE_AFTER_S else now, now)
         else:
             self._still = (math.inf, -math.inf)

@@ -1,0 +1,41 @@
+"""The acknowledge button on a GPIO pin."""
+
+import gpiozero
+
+from hal.actuators.cue import Cue
+from hal.actuators.harness import Harness
+from hal.actuators.settings import ButtonSettings
+from hal.vehicle.gpio import ensure_backend
+
+# A level counts when two readings in a row agree: longer than a bounce, shorter than a tap.
+_READ_EVERY_S = 0.03
+
+
+class _Button:
+    trouble = None
+
+    def __init__(self, settings: ButtonSettings, harness: Harness) -> None:
+        ensure_backend()
+        self._pin = gpiozero.InputDevice(settings.pin, pull_up=settings.pull_up)
+        self._acknowledgements = harness.acknowledgements
+        self._was_down = bool(self._pin.is_active)
+        self._seen_released = False
+
+    def drive(self, cue: Cue, now: float) -> float:
+        down = bool(self._pin.is_active)
+        if down == self._was_down:
+            self._acknowledgements.observe("button", down, now, counts=self._seen_released)
+            self._seen_released |= not down
+        self._was_down = down
+        return _READ_EVERY_S
+
+    def close(self) -> None:
+        self._pin.close()
+
+
+def connect(settings: ButtonSettings, harness: Harness) -> _Button:
+    return _Button(settings, harness)
+
+
+def check(settings: ButtonSettings) -> None:
+    ensure_backend()
