@@ -16,6 +16,7 @@ class DetectorOff(Exception):
 class Reading(NamedTuple):
     score: float  # the method's own value, as its paper defines it
     evidence: float  # 0-100 towards what it feeds; at 50 it would warn if it ran alone
+    asleep: bool = False  # the evidence is of sleep or shut eyes, not of mere drowsiness
 
 
 class Detector(ABC):

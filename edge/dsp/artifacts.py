@@ -7,12 +7,12 @@ import numpy as np
 
 from edge.dsp.frame import Artifact, Frame
 from edge.dsp.grid import Grid
-from edge.dsp.spectra import POWER_FLOOR, band_matrix
+from edge.dsp.spectra import LEVEL_BANDS_HZ
 from hal.montage import position
 from hal.stream import Floats, Ints, Mask, StreamInfo
 
-FLAT_UV2_HZ = 0.002  # mean density at 4-30 Hz; amplifier noise alone gives more
-NOISE_UV2_HZ = 60.0  # at 25-35 Hz, kept up for seconds; the scalp gives 0.1 to 10
+FLAT_DB = -27.0  # re 1 µV²/Hz, at 4-20 Hz; amplifier noise alone gives more
+NOISE_DB = 18.0  # at 25-35 Hz, kept up for seconds; the scalp gives -15 to 10
 NOISE_TILT_DB = 2.0  # EEG has some band below 13 Hz that stands this far above one higher up
 NOISE_TIME_S = 3.0  # long enough to steady the spectrum, short enough to tell within 10 s
 SHOCK_UV_MS = 12.0  # about 100 µV between two samples; a slow wave moves 2 µV a millisecond
@@ -29,9 +29,6 @@ DRIFT_TIME_S = 5.0
 USUAL_EDGE_TIME_S = 2.0
 USUAL_MUSCLE_DB_S = 0.3  # how fast the usual level follows the median
 
-_LOW_BANDS_HZ = ((1, 4), (4, 8), (8, 13))
-_HIGH_BANDS_HZ = ((13, 20), (25, 36))
-_PHYSIOLOGICAL = int(Artifact.MUSCLE | Artifact.BLINK)
 _NOISE, _SHOCK, _SHIFT = int(Artifact.NOISE), int(Artifact.SHOCK), int(Artifact.SHIFT)
 
 
@@ -47,9 +44,8 @@ class ArtifactFinder:
         self._spectrum = _SpectrumChecks(channels, grid)
         self._slippage = _Slippage(channels, grid)
         self._waveform = _WaveformChecks(info, grid)
-        self._smooth_turns = np.linalg.qr(np.vander(np.linspace(-1, 1, grid.input_hop), 4))[
-            0
-        ].astype(np.float32)
+        cubics = np.vander(np.linspace(-1, 1, grid.input_hop, dtype=np.float32), 4)
+        self._smooth_turns = np.linalg.qr(cubics).Q.astype(np.float32)
         self._settle_hops = grid.updates(SETTLE_S)
         self._settling = np.zeros((self._settle_hops, channels), np.int32)
         self._previous = np.full(channels, Artifact.MISSING, np.int32)
@@ -66,7 +62,7 @@ class ArtifactFinder:
         window = newest | self._previous | np.bitwise_or.reduce(self._settling, axis=0)
         self._previous[:] = newest
         self._settling[frame.count % self._settle_hops] = jolts
-        frame.artifacts[:] = window | self._spectrum.check(frame.power, present, window == 0)
+        frame.artifacts[:] = window | self._spectrum.check(frame.levels_db, present)
 
     def _vibrates(self, gyro_dps: Floats) -> bool:
         energy = float(np.vdot(gyro_dps, gyro_dps))
@@ -135,25 +131,22 @@ class _SpectrumChecks:
     """Flat and non-biological channels, and bursts of muscle."""
 
     def __init__(self, channels: int, grid: Grid) -> None:
-        bands = band_matrix((*_LOW_BANDS_HZ, *_HIGH_BANDS_HZ))
-        self._means = bands / bands.sum(axis=0)
-        self._recent_db = np.zeros((channels, bands.shape[1]), np.float32)
+        self._recent_db = np.zeros((channels, len(LEVEL_BANDS_HZ)), np.float32)
         self._usual_muscle_db = np.zeros(channels, np.float32)
         self._seen = np.zeros(channels, np.float32)
         self._follow = grid.hop_s / NOISE_TIME_S
         self._muscle_step_db = USUAL_MUSCLE_DB_S * grid.hop_s
 
-    def check(self, power: Floats, present: Mask, undisturbed: Mask) -> Ints:
-        level_db = 10 * np.log10(power @ self._means + POWER_FLOOR)
+    def check(self, level_db: Floats, present: Mask) -> Ints:
         self._seen += present
         share = present / np.maximum(self._seen, 1)  # a plain mean at first
         self._recent_db += np.maximum(share, self._follow * present)[:, None] * (
             level_db - self._recent_db
         )
-        delta, theta, alpha, beta, muscle = self._recent_db.T
-        tilt = np.maximum(np.maximum(delta, theta), alpha) - np.minimum(beta, muscle)
-        noise = (tilt < NOISE_TILT_DB) | (muscle > 10 * np.log10(NOISE_UV2_HZ))
-        flat = np.maximum(level_db[:, 1], level_db[:, 3]) < 10 * np.log10(FLAT_UV2_HZ)
+        delta, theta, alpha, sigma, muscle = self._recent_db.T
+        tilt = np.maximum(np.maximum(delta, theta), alpha) - np.minimum(sigma, muscle)
+        noise = (tilt < NOISE_TILT_DB) | (muscle > NOISE_DB)
+        flat = np.maximum(level_db[:, 1], level_db[:, 3]) < FLAT_DB
         rise_db = level_db[:, -1] - self._usual_muscle_db
         self._usual_muscle_db += (
             np.maximum(share * np.abs(rise_db), self._muscle_step_db) * np.sign(rise_db) * present

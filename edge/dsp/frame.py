@@ -6,7 +6,7 @@ import numpy as np
 
 from edge.dsp.grid import Grid
 from edge.dsp.ring import Ring
-from edge.dsp.spectra import BANDS_HZ, FREQUENCIES_HZ
+from edge.dsp.spectra import BANDS_HZ, FREQUENCIES_HZ, LEVEL_BANDS_HZ
 from hal.stream import Floats, StreamInfo
 
 WINDOW_HOPS = 2  # spectra and verdicts cover the last second; a longer one rarely lacks a blink
@@ -48,6 +48,7 @@ class Frame:
         self.history = Ring(info.rows, HISTORY_HOPS * self.grid.hop)  # µV; EOG rows come last
         self.power = np.zeros((channels, len(FREQUENCIES_HZ)), np.float32)  # µV²/Hz
         self.band_power = np.zeros((channels, len(BANDS_HZ)), np.float32)  # µV²
+        self.levels_db = np.zeros((channels, len(LEVEL_BANDS_HZ)), np.float32)  # re 1 µV²/Hz
         self.artifacts = np.zeros(channels, np.int32)  # Artifact flags
         self.contact = np.zeros(channels, np.int32)  # Contact
         self.good = np.zeros(channels, np.bool_)  # mapped in

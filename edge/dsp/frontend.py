@@ -9,7 +9,14 @@ from edge.dsp.contact import ContactMap
 from edge.dsp.filters import BandPass
 from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
 from edge.dsp.hops import HopBuffer
-from edge.dsp.spectra import BANDS_HZ, band_matrix, fourier_basis, periodogram
+from edge.dsp.spectra import (
+    BANDS_HZ,
+    LEVEL_BANDS_HZ,
+    POWER_FLOOR,
+    band_matrix,
+    fourier_basis,
+    periodogram,
+)
 from hal.errors import RecordingError
 from hal.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Mask, StreamInfo
 
@@ -27,6 +34,8 @@ class FrontEnd:
         self._filter = BandPass(info.rows, info.rate_hz)
         self._basis = fourier_basis(WINDOW_HOPS * grid.hop, grid.rate_hz)
         self._bands = band_matrix(BANDS_HZ.values())
+        level_sums = band_matrix(LEVEL_BANDS_HZ.values())
+        self._level_means = level_sums / level_sums.sum(axis=0)
         self._finder = ArtifactFinder(info, grid)
         self._contacts = ContactMap(self._channels, grid)
         self._last_uv = np.full(info.rows, np.nan, np.float32)
@@ -44,6 +53,8 @@ class FrontEnd:
         frame.history.push(self._filter.step())
         periodogram(frame.samples()[:channels], self._basis, out=frame.power)
         np.matmul(frame.power, self._bands, out=frame.band_power)
+        np.log10(frame.power @ self._level_means + POWER_FLOOR, out=frame.levels_db)
+        frame.levels_db *= 10
         self._finder.mark(frame, self._absence[:channels], drift_uv, self._raw.gyro_dps)
         self._contacts.update(frame)
         return frame

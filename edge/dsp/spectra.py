@@ -15,6 +15,14 @@ BANDS_HZ = {
     "beta": (13, 31),
     "gamma": (31, 46),
 }
+# For judging levels. The gap at 20-25 Hz is where several amplifiers show an interference line.
+LEVEL_BANDS_HZ = {
+    "delta": (1, 4),
+    "theta": (4, 8),
+    "alpha": (8, 13),
+    "sigma": (13, 20),
+    "muscle": (25, 36),
+}
 POWER_FLOOR = 1e-6  # µV²/Hz; added before a logarithm, far below any amplifier's noise
 
 

@@ -1,0 +1,80 @@
+"""What the detectors that compare band levels with the driver's baseline have in common."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from edge.detectors.base import Detector, Reading, Snapshot
+from edge.detectors.baseline import Baseline
+from edge.dsp.frame import Frame
+from edge.dsp.grid import Grid
+from edge.dsp.spectra import LEVEL_BANDS_HZ
+from hal.stream import Floats, StreamInfo
+
+STALE_S = 4.0  # with no usable channel for this long, the last value is not offered any more
+
+
+def weights_of(**weight_by_band: float) -> list[float]:
+    """A feature as a weighted sum of `Frame.levels_db`."""
+    return [weight_by_band.get(band, 0.0) for band in LEVEL_BANDS_HZ]
+
+
+def percent(log_odds: float) -> float:
+    return 50 + 50 * math.tanh(log_odds / 2)
+
+
+class Smoother:
+    """An exponential moving average."""
+
+    def __init__(self, grid: Grid, time_s: float, value: float = 0.0) -> None:
+        self.value = value
+        self._follow = grid.hop_s / time_s
+
+    def add(self, sample: float) -> float:
+        self.value += self._follow * (sample - self.value)
+        return self.value
+
+
+class RhythmDetector(Detector):
+    """Averages features, and their rise above the baseline, over the usable channels."""
+
+    def __init__(
+        self,
+        info: StreamInfo,
+        features: Sequence[Sequence[float]],
+        ceiling: Sequence[float],
+        channel_weights: Sequence[float],
+    ) -> None:
+        self.grid = Grid.for_rate(info.rate_hz)
+        self._features = np.array(features, np.float32).T
+        self._channel_weights = np.array(channel_weights, np.float32)
+        self._baseline = Baseline(len(info.channels), self.grid, ceiling)
+        self._stale_after = self.grid.updates(STALE_S)
+        self._unusable_for = 0
+        self._reading: Reading | None = None
+
+    def update(self, frame: Frame, learn: bool) -> Reading | None:
+        features = frame.levels_db @ self._features
+        baseline = self._baseline
+        if learn:
+            baseline.learn(frame, features)
+        weights = self._channel_weights * (frame.intact & baseline.ready)
+        total = float(weights.sum())
+        if total > 0:
+            self._unusable_for = 0
+            self._reading = self._judge(frame, features, baseline.level, weights / total)
+        else:
+            self._unusable_for += 1
+        return self._reading if self._unusable_for < self._stale_after else None
+
+    @abstractmethod
+    def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
+        """`features` and `usual` are (channels, features); `weights` sum to 1."""
+
+    def snapshot(self) -> Snapshot | None:
+        return self._baseline.snapshot()
+
+    def restore(self, snapshot: Snapshot, same_trip: bool) -> None:
+        self._baseline.restore(snapshot, same_trip)

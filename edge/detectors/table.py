@@ -1,0 +1,53 @@
+"""Every detector, by the name that config and `scores` know it by."""
+
+from collections.abc import Callable
+from typing import Any
+
+from pydantic import field_validator
+
+from edge.detectors.alert_model import AlertModel, AlertModelSettings
+from edge.detectors.alpha import Eyes, Spindles
+from edge.detectors.base import Detector, DetectorOff
+from edge.detectors.sleep import Sleep, SleepSettings
+from hal.section import Section
+from hal.stream import StreamInfo
+
+DETECTORS: dict[str, Callable[[StreamInfo, Any], Detector]] = {
+    "alert_model": AlertModel,
+    "spindles": Spindles,
+    "eyes": Eyes,
+    "sleep": Sleep,
+}
+
+
+def known_names(names: tuple[str, ...]) -> tuple[str, ...]:
+    names = tuple(name.strip().lower() for name in names)
+    for name in names:
+        if name not in DETECTORS:
+            raise ValueError(f"{name!r} is no detector; choose from {', '.join(DETECTORS)}")
+    return names
+
+
+class DetectorSettings(Section):
+    """A detector that has settings has a table of its name."""
+
+    off: tuple[str, ...] = ()
+    alert_model: AlertModelSettings = AlertModelSettings()
+    sleep: SleepSettings = SleepSettings()
+
+    _check_names = field_validator("off")(known_names)
+
+
+def build_detectors(
+    info: StreamInfo, settings: DetectorSettings
+) -> tuple[dict[str, Detector], dict[str, str]]:
+    """Those that can run on this stream, and for each of the others why it is off."""
+    running, off = {}, {}
+    for name, build in DETECTORS.items():
+        try:
+            if name in settings.off:
+                raise DetectorOff("it is listed in detectors.off")
+            running[name] = build(info, getattr(settings, name, Section()))
+        except DetectorOff as reason:
+            off[name] = str(reason)
+    return running, off
