@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -12,12 +13,13 @@ from numpy.typing import NDArray
 
 from hal.errors import RecordingError
 from hal.recordings import units
-from hal.recordings.blocks import Positions, cut_blocks
+from hal.recordings.blocks import Positions
 from hal.recordings.edf_header import Header, Signal, parse_annotations, read_header, record_onset
-from hal.recordings.layout import Axes, Layout, choose_layout
+from hal.recordings.layout import Layout, choose_layout
 from hal.recordings.limits import BLOCK_S, MAX_ANNOTATIONS, check_duration, check_rate
 from hal.recordings.recording import Event, Hints, Recording
-from hal.stream import Block, Floats
+from hal.recordings.sensors import SensorPlayer, Sensors, Values
+from hal.stream import Block
 
 Records = NDArray[np.uint8]  # (records, bytes of one)
 
@@ -26,7 +28,7 @@ def open_edf(path: Path, hints: Hints) -> Recording:
     reader = _Reader(path, hints)
     return Recording(
         format=reader.header.format,
-        info=reader.layout.stream_info(reader.rate_hz),
+        info=reader.layout.stream_info(reader.rate_hz, has_motion=reader.sensors.has_motion),
         stored_rate_hz=reader.rate_hz,
         samples=reader.records * reader.per_record,
         duration_s=reader.duration_s,
@@ -50,29 +52,36 @@ class _Reader:
         self.rate_hz = hints.rate_hz or round(self.per_record / header.record_s, 6)
         check_rate(self.rate_hz)
         self._rows = [self._signals[place] for place in self.layout.rows]
-        self._template = self._calibrate(hints)
+        opening = next(self._read_records())
+        self._template = self._calibrate(opening, hints)
+        self.sensors = Sensors(
+            _labels(header),
+            [signal.unit for signal in self._signals],
+            self.layout,
+            partial(self._physical, opening),
+            self.notices,
+        )
         self.annotations: list[Event] = []
         self._origin_s = 0.0
         self.duration_s = self._scan_annotations() / self.rate_hz
 
     def blocks(self) -> Iterator[Block]:
-        end = 0
+        end, player = 0, SensorPlayer(self.sensors, self.rate_hz)
         channels = len(self.layout.eeg)
         floor = np.array([[signal.digital[0]] for signal in self._rows[:channels]])
         # A range fitted to the data puts one sample of each channel on the floor, but not all
         # channels at once.
         floor_is_missing = channels > 1 or self._template.rails is not None
         for records in self._read_records():
-            stretch = replace(
-                self._template,
-                counts=np.stack([self._counts(records, signal) for signal in self._rows]),
-                gyro_dps=self._motion(records, self.layout.gyro, is_gyro=True),
-                accel_g=self._motion(records, self.layout.accel, is_gyro=False),
-            )
+            counts = np.stack([self._counts(records, signal) for signal in self._rows])
             positions = self._positions(records, end)
             end = int(positions[-1]) + 1
-            missing = (stretch.counts[:channels] == floor).all(axis=0) & floor_is_missing
-            yield from cut_blocks(stretch, positions, missing=missing)
+            yield from player.blocks(
+                replace(self._template, counts=counts),
+                positions,
+                {place: self._physical(records, place) for place in self.sensors.places},
+                missing=(counts[:channels] == floor).all(axis=0) & floor_is_missing,
+            )
 
     def _read_records(self) -> Iterator[Records]:
         size = self.header.record_bytes
@@ -102,23 +111,18 @@ class _Reader:
             return counts
         return counts[np.arange(len(records) * self.per_record) * signal.samples // self.per_record]
 
-    def _motion(self, records: Records, axes: Axes, *, is_gyro: bool) -> Floats | None:
-        if not axes:
-            return None
-        motion = np.zeros((3, len(records) * self.per_record), np.float32)
-        for row, place in zip(motion, axes, strict=True):
-            if place is not None:
-                signal = self._signals[place]
-                counts = self._counts(records, signal)
-                scale = (units.gyro_scale if is_gyro else units.accel_scale)(signal.unit)
-                row[:] = (counts * signal.gain + signal.offset) * scale
-                row[counts == signal.digital[0]] = np.nan
-        return motion
+    def _physical(self, records: Records, place: int) -> Values:
+        """A signal other than EEG. Motion at the digital minimum is missing."""
+        signal = self._signals[place]
+        counts = self._counts(records, signal)
+        values = counts.astype(np.float64) * signal.gain + signal.offset
+        if signal.digital[0] < 0 and place in (*self.layout.gyro, *self.layout.accel):
+            values[counts == signal.digital[0]] = np.nan
+        return values
 
-    def _calibrate(self, hints: Hints) -> Block:
+    def _calibrate(self, records: Records, hints: Hints) -> Block:
         """A block with no samples, which holds the scales and rails of all."""
         rows, channels = self._rows, len(self.layout.eeg)
-        records = next(self._read_records())
         opening = np.stack([self._counts(records, row) * row.gain for row in rows[:channels]])
         scales = units.eeg_scales(
             [row.unit for row in rows[:channels]], opening, hints, self.notices
@@ -186,10 +190,13 @@ def _count_records(header: Header, file_bytes: int, notices: list[str]) -> int:
     return stored
 
 
+def _labels(header: Header) -> list[str]:
+    return ["" if s.is_annotations or not s.samples else s.label for s in header.signals]
+
+
 def _choose_layout(header: Header, hints: Hints, notices: list[str]) -> Layout:
     signals = header.signals
-    labels = ["" if s.is_annotations or not s.samples else s.label for s in signals]
-    layout = choose_layout(labels, hints, notices)
+    layout = choose_layout(_labels(header), hints, notices)
     counts = Counter(signals[place].samples for place in layout.eeg)
     usual = max(counts, key=lambda samples: (counts[samples], samples))
     kept = {

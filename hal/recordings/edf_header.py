@@ -105,6 +105,8 @@ def record_onset(annotations: bytes) -> float | None:
 
 
 def parse_annotations(annotations: bytes, origin_s: float) -> Iterator[Event]:
+    # Nihon Kohden leaves out the zero byte after a record's onset.
+    annotations = annotations.replace(b"\x14\x14+", b"\x14\x14\0+")
     for onset, duration, texts in _ANNOTATION_LIST.findall(annotations):
         for text in filter(None, texts.split(b"\x14")):
             yield Event(float(onset) - origin_s, float(duration or 0), _text(text))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from hal.errors import RecordingError
 from hal.montage import electrode
 from hal.recordings.limits import check_signal_count
-from hal.recordings.recording import Hints
+from hal.recordings.recording import Hints, printable
 from hal.stream import MAX_CHANNELS, StreamInfo
 
 Axes = tuple[int | None, ...]  # the signal of x, y and z; empty where there is no such sensor
@@ -45,8 +45,8 @@ class Layout:
     def rows(self) -> list[int]:
         return [*self.eeg, *self.eog]
 
-    def stream_info(self, rate_hz: float, device: str = "recording") -> StreamInfo:
-        return StreamInfo(rate_hz, self.names, self.eog_names, bool(self.gyro), device)
+    def stream_info(self, rate_hz: float, *, has_motion: bool) -> StreamInfo:
+        return StreamInfo(rate_hz, self.names, self.eog_names, has_motion)
 
 
 def choose_layout(
@@ -56,19 +56,18 @@ def choose_layout(
     *,
     board: dict[int, str] | None = None,
     not_eeg: Collection[int] = (),
+    needs_names: bool = False,
 ) -> Layout:
     """`board` gives a known board's EEG signals, each with the name of its default electrode."""
     check_signal_count(len(labels))
+    labels = [printable(label) for label in labels]
     plain = [_UNIT.sub("", label.strip().upper()) for label in labels]
     eog = [place for place, label in enumerate(plain) if _EOG.search(label)]
     found = board or _find_eeg(labels, plain, {*eog, *not_eeg})
     if hints.channels:
         found = _apply_channels(hints.channels, labels, found, in_order=board is not None)
-    elif not found:
-        raise RecordingError(
-            f"none of its channels looks like EEG: {_listed(labels)}. Export the raw EEG, or "
-            f"say which they are, like --channels '{labels[-1].strip()}=O1'."
-        )
+    elif not found or (needs_names and not board and not any(map(site_name, found.values()))):
+        raise RecordingError(_how_to_name(labels, found))
     elif board:
         notices.append(
             f"The file names no electrodes, so the board's default montage is assumed: "
@@ -79,13 +78,17 @@ def choose_layout(
             f"The file names no electrodes ({_listed(list(found.values()))}), so where they sat "
             "is unknown. Name them in order with --channels, such as --channels Fp1,Fp2,..."
         )
-    found = _thin_out(found, notices)
-    eog = [place for place in eog if place not in found][:MAX_EOG_CHANNELS]
+    named_eog = {place: name for place, name in found.items() if _EOG.search(name.upper())}
+    if len(named_eog) == len(found):
+        raise RecordingError("--channels names EOG channels alone. Name the EEG channels too.")
+    found = _thin_out({p: name for p, name in found.items() if p not in named_eog}, notices)
+    eog_names = {place: labels[place].strip() for place in eog if place not in found} | named_eog
+    eog = list(eog_names)[:MAX_EOG_CHANNELS]
     return Layout(
         eeg=tuple(found),
         names=tuple(found.values()),
         eog=tuple(eog),
-        eog_names=tuple(labels[place].strip() for place in eog),
+        eog_names=tuple(eog_names[place] for place in eog),
         gyro=find_gyro(labels),
         accel=find_accel(labels),
     )
@@ -113,6 +116,19 @@ def _find_axes(labels: Sequence[str], pattern: re.Pattern[str]) -> Axes:
     matches = ((place, pattern.fullmatch(squeeze(label))) for place, label in enumerate(labels))
     by_axis = {match[1] or match[2]: place for place, match in matches if match}
     return tuple(by_axis.get(axis) for axis in "XYZ") if by_axis else ()
+
+
+def _how_to_name(labels: Sequence[str], found: dict[int, str]) -> str:
+    if not found:
+        return (
+            f"none of its channels looks like EEG: {_listed(labels)}. Export the raw EEG, or "
+            "say which they are with --channels LABEL=O1,LABEL=O2."
+        )
+    return (
+        f"it names no electrodes. Give --channels a name for each of these {len(found)} columns, "
+        f"such as O1, or {_SKIP} to leave one out: {_listed(list(found.values()))}. If it has no "
+        "timestamps, give --rate too."
+    )
 
 
 def _is_biosemi(plain: Sequence[str]) -> bool:
@@ -146,6 +162,8 @@ def _apply_channels(
     names_all = len(wanted) == len(found) and not any("=" in item for item in wanted)
     if names_all and (in_order or None in places):
         places = list(found)
+    elif None in places and len(wanted) == len(labels) and not any("=" in i for i in wanted):
+        places = list(range(len(labels)))
     elif None in places:
         missing = wanted[places.index(None)].partition("=")[0]
         raise RecordingError(

@@ -38,5 +38,5 @@ def check_duration(duration_s: float) -> None:
     if not duration_s <= MAX_DURATION_S:
         raise RecordingError(
             f"it spans {duration_s / 86400:.4g} days, gaps included, and the limit is "
-            f"{MAX_DURATION_S / 86400:g}. Check its timestamps, or split it into one file a session."
+            f"{MAX_DURATION_S / 86400:g}. Check its timestamps, or split it by session."
         )

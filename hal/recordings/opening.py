@@ -1,12 +1,21 @@
-"""Finds the reader for a file."""
+"""Finds the reader for a file by its content."""
 
+import stat
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from hal.errors import RecordingError
+from hal.recordings import xdf_chunks
+from hal.recordings.decimate import within_monitor_rate
 from hal.recordings.edf import open_edf
 from hal.recordings.edf_header import is_edf
-from hal.recordings.recording import Hints, Recording
+from hal.recordings.mne_formats import header_beside, mne_format, open_with_mne
+from hal.recordings.recording import Hints, Recording, printable
+from hal.recordings.table import open_table
+from hal.recordings.xdf import open_xdf
+
+_HEAD_BYTES = 256
 
 
 def open_recording(
@@ -16,12 +25,33 @@ def open_recording(
     channels: Sequence[str] | None = None,
     unit: str | None = None,
 ) -> Recording:
-    path = Path(path)
-    with path.open("rb") as file:
-        head = file.read(256)
+    """Raises RecordingError for a file with no usable EEG, and OSError for one out of reach."""
     try:
-        if not is_edf(head):
-            raise RecordingError("it is no EDF or BDF file.")
-        return open_edf(path, Hints(rate_hz, channels, unit))
+        recording = within_monitor_rate(_open(Path(path), Hints(rate_hz, channels, unit)))
     except RecordingError as error:
-        raise RecordingError(f"{path}: {error}") from None
+        raise RecordingError(printable(f"{path}: {error}")) from None
+    return replace(recording, notices=tuple(map(printable, recording.notices)))
+
+
+def _open(path: Path, hints: Hints) -> Recording:
+    mode = path.stat().st_mode
+    if stat.S_ISDIR(mode):
+        raise RecordingError("it is a folder. Give one of the recordings in it.")
+    if not stat.S_ISREG(mode):
+        raise RecordingError(
+            "it is a pipe or a device, and a recording is read twice. Give a file."
+        )
+    head = _read_head(path)
+    if is_edf(head):
+        return open_edf(path, hints)
+    if head.startswith(xdf_chunks.MARK):
+        return open_xdf(path, hints)
+    header = header_beside(path)
+    if name := mne_format(header, _read_head(header)):
+        return open_with_mne(header, name, hints)
+    return open_table(path, hints)
+
+
+def _read_head(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(_HEAD_BYTES)

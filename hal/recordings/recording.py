@@ -6,6 +6,11 @@ from dataclasses import dataclass, field
 from hal.stream import Block, StreamInfo
 
 
+def printable(text: str) -> str:
+    """Text from a file, without the control characters that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 @dataclass(frozen=True)
 class Hints:
     """What a file may fail to say. Each one overrides the file."""

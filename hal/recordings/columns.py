@@ -1,0 +1,68 @@
+"""What tables, XDF and MNE's formats have in common: labelled columns of numbers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """What is known of a file's columns, from the file itself and from its tool's habits."""
+
+    format: str
+    labels: Sequence[str]
+    units: Sequence[str]  # empty strings where none is stated
+    rate_hz: float | None = None  # as stated
+    usual_rates_hz: Sequence[float] = ()  # the device's; timestamps pick the nearest
+    time_column: int | None = None
+    time_unit_s: float | None = None
+    board: dict[int, str] | None = None  # a known board's EEG columns, with default electrodes
+    not_eeg: Sequence[int] = ()
+    needs_names: bool = False  # nothing but an electrode's name shows that a column is EEG
+    uv_per_value: float | None = None
+    midscale: float = 0.0  # the value that stands for 0 µV
+    ranges: Sequence[tuple[float, float]] = ()  # the converter's, one for each gain setting
+    slow_cure: str | None = None  # the setting to change where the rate is too low
+
+
+@dataclass(frozen=True)
+class Selection:
+    eeg: Sequence[int]
+    others: Sequence[int] = ()
+
+
+@dataclass(frozen=True)
+class Batch:
+    values: NDArray[np.float64]  # (selected columns, n), the EEG first; NaN for an empty cell
+    times: NDArray[np.float64] | None = None  # (n,), in the file's own unit
+
+    @property
+    def length(self) -> int:
+        return int(self.values.shape[1])
+
+
+# Reads the file from its start. What it has to remark on goes to the list, once it is through.
+ReadBatches = Callable[[Selection, list[str]], Iterator[Batch]]
+
+
+def regroup(batches: Iterator[Batch], least: int) -> Iterator[Batch]:
+    """Joins batches until each has `least` samples; the last may have fewer, but never none."""
+    held: list[Batch] = []
+    length = 0
+    for batch in batches:
+        if batch.length:
+            held.append(batch)
+            length += batch.length
+        if length >= least:
+            yield _join(held)
+            held, length = [], 0
+    if held:
+        yield _join(held)
+
+
+def _join(batches: list[Batch]) -> Batch:
+    times = [batch.times for batch in batches if batch.times is not None]
+    values = np.concatenate([batch.values for batch in batches], axis=1)
+    return Batch(values, np.concatenate(times) if times else None)
