@@ -23,10 +23,12 @@ class _Trigger:
         self._delay_s, self._hold_s = delay_s, settings.hold_s
         self._changing_since: float | None = None
         self.on = False
+        self.reached = False  # the latest value is at the threshold
 
     def step(self, t: float, value: float | None) -> None:
         """An unknown value changes nothing, and time spent unknown does not count."""
-        if value is None or not (value < self._off_below if self.on else value >= self._on_at):
+        self.reached = value is not None and value >= self._on_at
+        if value is None or not (value < self._off_below if self.on else self.reached):
             self._changing_since = None
             return
         if self._changing_since is None:
@@ -45,6 +47,7 @@ class Policy:
             settings.distracted_warn_at, settings, settings.distracted_warn_s
         )
         self._cause = State.DROWSY  # of the latest fatigue warning
+        self._last_asleep_at = float("-inf")
         self._level = Level.NONE
         self._warning_since: float | None = None
         self._asleep_since: float | None = None
@@ -64,20 +67,17 @@ class Policy:
             self._stand_down()
         if parked:
             self._stand_down()
-        self._level = Level.NONE if parked else self._next_level(t, seen.has_signal)
+        self._level = Level.NONE if parked else self._next_level(t)
         return self._state(seen), self._level
 
     def _follow(self, t: float, seen: Assessment) -> None:
         fatigue = seen.fatigue if seen.has_signal else None
         self._nudge.step(t, fatigue)
-        was_warning = self._warn.on
         self._warn.step(t, fatigue)
-        if self._warn.on and fatigue is not None:
+        if self._warn.reached:
             if seen.asleep:
-                self._cause = State.ASLEEP
-            elif self._alarm_since is None and (
-                not was_warning or fatigue >= self._settings.warn_at
-            ):
+                self._cause, self._last_asleep_at = State.ASLEEP, t
+            elif t - self._last_asleep_at >= self._settings.hold_s and self._alarm_since is None:
                 self._cause = State.DROWSY
         # Distraction can be unknown for good while fatigue is known; it must not stay on then.
         distraction = None if fatigue is None else seen.distraction or 0.0
@@ -87,19 +87,20 @@ class Policy:
     def _stand_down(self) -> None:
         self._warning_since = self._asleep_since = self._alarm_since = None
 
-    def _next_level(self, t: float, has_signal: bool) -> Level:
+    def _next_level(self, t: float) -> Level:
         if self._alarm_since is not None:
             return Level.ALARM
         settings = self._settings
         asleep = self._warn.on and self._cause is State.ASLEEP
         snooze_s = settings.asleep_snooze_s if asleep else settings.drowsy_snooze_s
-        # Lost signal keeps a warning that sounds, but cannot bring back one that was answered.
-        may_sound = self._level >= Level.WARNING and self._acknowledged_at < t
-        may_sound |= has_signal and t - self._acknowledged_at >= snooze_s
-        if may_sound and self._warn.on:
+        # Hysteresis and lost signal keep a warning that sounds, but bring back none that was
+        # answered: that takes fresh evidence.
+        sounding = self._level >= Level.WARNING and self._acknowledged_at < t
+        rested = t - self._acknowledged_at >= snooze_s
+        if self._warn.on and (sounding or (rested and self._warn.reached)):
             return self._escalate(t, asleep)
         self._stand_down()
-        if may_sound and self._distracted_warn.on:
+        if self._distracted_warn.on and (sounding or (rested and self._distracted_warn.reached)):
             return Level.WARNING
         return Level.NUDGE if self._nudge.on or self._distracted.on else Level.NONE
 

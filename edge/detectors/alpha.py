@@ -23,7 +23,7 @@ POSTERIOR_BIAS = 3.0  # alpha is strongest at the back: O1 counts 17 times as mu
 EYES_TIME_S = 10.0  # a strong rhythm passes the threshold in 3 s, a weak one in 15 s
 EYES_RISE_DB = 2.5
 EYES_PEAK_DB = 1.0  # there must be a peak at all
-EYES_LIMIT_DB = 4.0  # caps what builds up, so that a warning ends soon after the eyes open
+EYES_LIMIT_DB = 4.0  # under the threshold within 5 s of the eyes opening
 EYES_LOG_ODDS_DB = 1.5
 EYES_SHUT_DB = 6.0  # a rise this high over BURST_TIME_S is shut eyes, not mere drowsiness
 BURST_TIME_S = 1.5  # about the length of an alpha spindle
@@ -54,8 +54,8 @@ class Eyes(RhythmDetector):
             (_NO_LIMIT, ALERT_PEAK_LIMIT_DB),
             _posterior_weights(info),
         )
-        self._rise = Smoother(self.grid, EYES_TIME_S)
-        self._peak = Smoother(self.grid, EYES_TIME_S)
+        self._rise = Smoother(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
+        self._peak = Smoother(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
         self._burst = Smoother(self.grid, BURST_TIME_S)
         # Both eyes blink together, while an electrode that pops is alone.
         self._blink_channels = 2 if sum(map(sees_blinks, info.channels)) >= 2 else 1
@@ -66,9 +66,9 @@ class Eyes(RhythmDetector):
         weights = weights * frame.clean
         powered_db, peak_db = (weights @ features).tolist()
         rise_db = powered_db - float(weights @ usual[:, 0])
-        self._rise.value = min(self._rise.add(rise_db), EYES_LIMIT_DB)
-        self._peak.value = min(self._peak.add(peak_db), EYES_LIMIT_DB)
-        margin_db = min(self._rise.value - EYES_RISE_DB, self._peak.value - EYES_PEAK_DB)
+        margin_db = min(
+            self._rise.add(rise_db) - EYES_RISE_DB, self._peak.add(peak_db) - EYES_PEAK_DB
+        )
         shut = self._burst.add(rise_db) >= EYES_SHUT_DB
         return Reading(self._rise.value, percent(EYES_LOG_ODDS_DB * margin_db), shut)
 

@@ -26,14 +26,16 @@ def percent(log_odds: float) -> float:
 
 
 class Smoother:
-    """An exponential moving average."""
+    """An exponential moving average. A `limit` on what builds up lets a warning end promptly."""
 
-    def __init__(self, grid: Grid, time_s: float, value: float = 0.0) -> None:
-        self.value = value
+    def __init__(
+        self, grid: Grid, time_s: float, value: float = 0.0, limit: float = math.inf
+    ) -> None:
+        self.value, self._limit = value, limit
         self._follow = grid.hop_s / time_s
 
     def add(self, sample: float) -> float:
-        self.value += self._follow * (sample - self.value)
+        self.value = min(self.value + self._follow * (sample - self.value), self._limit)
         return self.value
 
 

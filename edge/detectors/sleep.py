@@ -17,6 +17,7 @@ from hal.stream import Floats, StreamInfo
 KIND = "sleep"
 SLEEP_TIME_S = 8.0
 WINDOW_LIMIT = 6.0  # log odds: one window alone proves little
+SLEEP_LIMIT = 3.0  # log odds: under the threshold within 5 s of waking
 BLINK_LOG_ODDS = -3.0  # a blink hides the slow waves, and sleepers do not blink
 SLEEPING_START_GAIN = 2.0  # a baseline that itself looks like sleep counts as change
 DEEP_LOG_ODDS = 0.5  # from here it is called sleep; below, the drowsiness of stage 1
@@ -37,8 +38,8 @@ class Sleep(RhythmDetector):
         features = model.array("weights", 2, len(LEVEL_BANDS_HZ)).tolist()
         super().__init__(info, features, (_NO_LIMIT, _NO_LIMIT), [1.0] * len(info.channels))
         self._level_bias, self._change_bias = model.array("biases", 2).tolist()
-        self._level = Smoother(self.grid, SLEEP_TIME_S, BLINK_LOG_ODDS)
-        self._change = Smoother(self.grid, SLEEP_TIME_S, BLINK_LOG_ODDS)
+        self._level = Smoother(self.grid, SLEEP_TIME_S, BLINK_LOG_ODDS, SLEEP_LIMIT)
+        self._change = Smoother(self.grid, SLEEP_TIME_S, BLINK_LOG_ODDS, SLEEP_LIMIT)
 
     def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         weights = weights * ((frame.artifacts & _BLINK) == 0)

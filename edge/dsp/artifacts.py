@@ -29,6 +29,7 @@ DRIFT_TIME_S = 5.0
 USUAL_EDGE_TIME_S = 2.0
 USUAL_MUSCLE_DB_S = 0.3  # how fast the usual level follows the median
 
+_BLINK = int(Artifact.BLINK)
 _NOISE, _SHOCK, _SHIFT = int(Artifact.NOISE), int(Artifact.SHOCK), int(Artifact.SHIFT)
 
 
@@ -56,13 +57,13 @@ class ArtifactFinder:
         shock, blink, peak_uv = self._waveform.check(frame, present)
         shift = self._slippage.check(differences, present) | (peak_uv > SHIFT_PEAK_UV)
         jolts = shock * _SHOCK + shift * _SHIFT
-        newest = absence | jolts | blink * int(Artifact.BLINK)
+        newest = absence | jolts | blink * _BLINK
         if self._vibrates(gyro_dps):
             newest |= int(Artifact.VIBRATION)
         window = newest | self._previous | np.bitwise_or.reduce(self._settling, axis=0)
         self._previous[:] = newest
         self._settling[frame.count % self._settle_hops] = jolts
-        frame.artifacts[:] = window | self._spectrum.check(frame.levels_db, present)
+        frame.artifacts[:] = window | self._spectrum.check(frame.levels_db, (window & ~_BLINK) == 0)
 
     def _vibrates(self, gyro_dps: Floats) -> bool:
         energy = float(np.vdot(gyro_dps, gyro_dps))
@@ -70,7 +71,7 @@ class ArtifactFinder:
         if not energy > limit:  # NaN too: with no gyroscope nothing is marked
             return False
         turn = gyro_dps @ self._smooth_turns
-        return energy - float(np.vdot(turn, turn)) > limit
+        return bool(energy - np.vdot(turn, turn) > limit)
 
 
 class _WaveformChecks:
@@ -138,6 +139,7 @@ class _SpectrumChecks:
         self._muscle_step_db = USUAL_MUSCLE_DB_S * grid.hop_s
 
     def check(self, level_db: Floats, present: Mask) -> Ints:
+        """Only windows that are `present` and whole count: a jolt would linger as noise."""
         self._seen += present
         share = present / np.maximum(self._seen, 1)  # a plain mean at first
         self._recent_db += np.maximum(share, self._follow * present)[:, None] * (

@@ -67,7 +67,7 @@ def _design(rate_hz: float) -> tuple[_Complex, _Complex, float]:
     """Zeros, poles and gain of the filter, less the zero that the difference supplies."""
     low = _butterworth_poles(LOW_PASS_ORDER, LOW_PASS_HZ, rate_hz)
     high = _butterworth_poles(HIGH_PASS_ORDER, HIGH_PASS_HZ, rate_hz)
-    zeros: list[complex] = [-1.0] * LOW_PASS_ORDER + [1.0] * (HIGH_PASS_ORDER - 1) + [0.0]
+    zeros = [-1 + 0j] * LOW_PASS_ORDER + [1 + 0j] * (HIGH_PASS_ORDER - 1) + [0j]
     poles = [*low, *high]
     gain = np.prod((1 - low) / 2).real * np.prod((1 + high) / 2).real
     notch_gain = 1 / (1 + np.tan(np.pi * NOTCH_WIDTH_HZ / rate_hz))

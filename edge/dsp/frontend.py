@@ -67,7 +67,7 @@ class FrontEnd:
         if np.isnan(differences.sum()):
             self._mend_holes()
         self._last_uv[:] = raw[:, -1]
-        flat = ~differences.any(axis=1)
+        flat = ~np.logical_or.reduce(differences != 0, axis=1)
         if np.count_nonzero(flat):
             self._absence[flat & (self._absence == 0)] = Artifact.FLAT
             self._filter.silence(flat)
@@ -84,7 +84,7 @@ class FrontEnd:
             differences[row] = np.diff(raw[row], prepend=self._last_uv[row])
         differences[np.isnan(differences)] = 0.0  # after a gap, the new offset is no step
         differences[lost] = 0.0
-        railed = self._raw.railed.any(axis=1)
+        railed = np.logical_or.reduce(self._raw.railed, axis=1)
         self._absence[lost] = np.where(railed[lost], Artifact.RAILED, Artifact.MISSING)
 
 

@@ -30,7 +30,7 @@ SCENES = (
     Scene("alert", 16, _AWAKE_UV, blink_every_s=6),
     Scene("loose electrode", 24, _AWAKE_UV, blink_every_s=6),
     Scene("alert", 32, _AWAKE_UV, blink_every_s=6),
-    Scene("drowsy", 70, (6.5, 4.0, 6.0, 4.2), blink_every_s=20),
+    Scene("drowsy", 50, (6.5, 4.0, 4.8, 4.4), blink_every_s=20),
     Scene("asleep", 50, (35.0, 9.0, 2.5, 2.2)),
 )
 
