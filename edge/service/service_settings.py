@@ -23,11 +23,11 @@ class StorageSettings(Section):
 
     @field_validator("folder")
     @classmethod
-    def _absolute(cls, folder: Path | None) -> Path | None:
+    def _expand_home(cls, folder: Path | None) -> Path | None:
         if folder is None:
             return None
         try:
-            return folder.expanduser().absolute()
+            return folder.expanduser()
         except RuntimeError:
             raise ValueError("names a home folder that does not exist") from None
 

@@ -1,0 +1,189 @@
+"""Install, upgrade, a trip, a power cut, a lost partition and removal, in the machine of vm.sh."""
+
+import json
+import os
+import sys
+import time
+from pathlib import Path
+
+import cantools
+
+from hal.emulators.emulator import Emulator
+from hal.emulators.table import firmware_for
+from hal.recordings import open_recording
+from tests.rigs.machine import PATIENCE_S, Machine
+
+INSTALL = "/checkout/deploy/install.sh --wheelhouse /wheelhouse"
+CONFIG = """
+[headset]
+source = "cyton:/dev/ttyUSB0"
+channels = {channels}
+[sound]
+device = "plughw:CARD=Dummy"
+[can]
+channel = "vcan0"
+send_status = true
+[storage]
+raw_eeg = true
+"""
+# Prints the next frame on vcan0.
+LISTEN = (
+    "import socket; bus = socket.socket(socket.AF_CAN, socket.SOCK_RAW, socket.CAN_RAW); "
+    'bus.bind(("vcan0",)); bus.settimeout(30); print(bus.recv(16).hex())'
+)
+MAX_LOSS_S = 5.0
+
+
+def passed(what):
+    print(f"ok  {what}", flush=True)
+
+
+def until(condition, what, every_s=2.0):
+    deadline = time.monotonic() + PATIENCE_S
+    while not (found := condition()):
+        assert time.monotonic() < deadline, f"gave up waiting for {what}"
+        time.sleep(every_s)
+    return found
+
+
+def status(machine):
+    """Empty while the service is down."""
+    answer = machine.run("wakeline status --json", status=None)
+    return json.loads(answer) if answer.startswith("{") else {}
+
+
+def status_when(machine, condition, what):
+    return until(lambda: (now := status(machine)) and condition(now) and now, what, every_s=5.0)
+
+
+def unit(machine, name):
+    return machine.run(f"systemctl show --value -p {name} wakeline")
+
+
+def install(machine, channels):
+    machine.run("mount -o remount,rw /")
+    config = CONFIG.format(channels=json.dumps(channels)).replace("\n", "\\n")
+    machine.run(f"printf '{config}' >/tmp/config.toml")
+    print(machine.run(f"{INSTALL} --config /tmp/config.toml --data-partition --can can0:250000"))
+    assert status(machine)["state"] == "no_signal"
+    passed("the installer leaves a running service, which is not monitoring with no headset")
+
+    machine.run("systemd-analyze verify --recursive-errors=no wakeline.service")
+    passed(machine.run("systemd-analyze security wakeline.service | tail -1"))
+
+
+def upgrade_and_roll_back(machine):
+    kept = "sha256sum /etc/wakeline/config.toml; head -1 /var/lib/wakeline/trips/*01/log.jsonl"
+    current = "readlink /opt/wakeline/current"
+    machine.run("echo '# mine' >>/etc/wakeline/config.toml")
+    before, first = machine.run(kept), machine.run(current)
+    machine.run(INSTALL)
+    second = machine.run(current)
+    assert second != first and machine.run(kept) == before
+    passed("an upgrade keeps the config and the data")
+
+    machine.run("sed -i 's/^    faulthandler.enable.*/    sys.exit(1)/' /checkout/edge/cli/run.py")
+    assert "the previous one is running again" in machine.run(INSTALL, status=1)
+    assert machine.run(current) == second and machine.run(kept) == before and status(machine)
+    passed("a version that does not come up is rolled back")
+
+    machine.run(f"{INSTALL} --rollback")
+    assert machine.run(current) == first and status(machine)
+    passed("--rollback goes back by hand")
+    machine.run("sync")
+
+
+def check_boot(machine):
+    assert machine.run("systemctl is-system-running --wait") == "running"
+    assert machine.run("findmnt -no OPTIONS /").startswith("ro")
+    assert unit(machine, "ActiveState") == "active" and unit(machine, "NRestarts") == "0"
+    assert machine.run(f"stat -c %U /proc/{unit(machine, 'MainPID')}") == "wakeline"
+    passed("it boots on a read-only root into the hardened unit, with no failed unit")
+
+
+def check_machine(machine):
+    link = machine.run("ip -details link show can0")
+    assert "bitrate 250000" in link and "restart-ms 1000" in link and ",UP" in link
+    passed("a CAN controller is brought up, with bus-off recovery")
+    assert machine.run("cat /sys/class/watchdog/watchdog0/state") == "active"
+    passed("the hardware watchdog runs")
+    assert machine.run("ss -H --listening --tcp --udp") == ""
+    passed("no network port is open")
+
+
+def drive(machine, emulator):
+    assert "no serial port" in status(machine)["faults"]["headset"]
+    machine.plug_in_serial("dongle", os.path.realpath(emulator.address))
+    status_when(machine, lambda now: now["state"] == "alert", "a baseline")
+    passed("it picks up a Cyton that is plugged in later, and learns the driver")
+
+    machine.plug_in_serial("spare")
+    timer = "cat /sys/bus/usb-serial/devices/ttyUSB1/latency_timer"
+    until(lambda: machine.run(timer, status=None) == "1", "the latency rule")
+    passed("udev sets an FTDI adapter's latency to 1 ms")
+
+    machine.run(f"kill -STOP {unit(machine, 'MainPID')}")
+    until(lambda: unit(machine, "NRestarts") == "1", "the watchdog")
+    now = status_when(machine, lambda now: now["state"] != "no_signal", "the headset")
+    assert now["baseline"] == "resumed"
+    passed(f"the watchdog restarts it when it hangs, and it resumes the baseline: {now['state']}")
+
+    database = cantools.database.load_string(machine.run("wakeline dbc"), "dbc")
+    status_when(machine, lambda now: now["state"] == "asleep" and now["level"] == 3, "the alarm")
+    frame = bytes.fromhex(machine.run(f"python3 -c '{LISTEN}'"))
+    signals = database.decode_message(int.from_bytes(frame[:4], "little"), frame[8:], False)
+    assert signals["Level"] == 3 and signals["IsWarning"] == 1, signals
+    passed(f"the alarm arrives on vcan0: {signals}")
+    assert status(machine)["faults"] == {} and unit(machine, "NRestarts") == "1"
+    print(machine.run("wakeline doctor; wakeline status; systemctl status wakeline | grep Memory"))
+
+
+def check_recovery(machine, last):
+    trips = {trip["number"]: trip for trip in json.loads(machine.run("wakeline trips --json"))}
+    cut = trips[last["trip"]]
+    assert not cut["ended_cleanly"] and cut["alarms"] >= 1 and max(trips) > last["trip"]
+    assert sorted(trips) == list(range(1, max(trips) + 1))
+    raw = json.loads(machine.run(f"wakeline info --json {cut['raw']} 2>/dev/null"))
+    log_loss_s, raw_loss_s = (
+        max(0.0, last["t"] - kept_s)
+        for kept_s in (cut["duration_s"], raw["samples"] / raw["rate_hz"])
+    )
+    assert max(log_loss_s, raw_loss_s) <= MAX_LOSS_S
+    passed(f"the power cut took {log_loss_s:.1f} s of the log and {raw_loss_s:.1f} s of the EEG")
+    assert "storage" not in status(machine)["faults"]
+    assert machine.run("find /var/lib/wakeline -perm /077") == ""
+    passed("every earlier trip is there, and private; a new one is being stored")
+    print(machine.run("wakeline trips"))
+
+
+def remove(machine):
+    machine.run("mount -o remount,rw /")
+    machine.run(f"{INSTALL} --uninstall")
+    machine.run("! systemctl is-active wakeline && ! test -e /opt/wakeline")
+    machine.run("test -s /etc/wakeline/config.toml -a -d /var/lib/wakeline/trips")
+    machine.run(f"{INSTALL} --purge")
+    assert machine.run("find /etc /opt /var/lib /usr/local -name '*wakeline*'") == ""
+    passed("--uninstall keeps the config and the data, and --purge leaves nothing")
+
+
+def main(base, work, path):
+    with Emulator(firmware_for("cyton"), open_recording(path)) as emulator:
+        with Machine(base, work) as machine:
+            install(machine, emulator.channels)
+            upgrade_and_roll_back(machine)
+        with Machine(base, work) as machine:
+            check_boot(machine)
+            check_machine(machine)
+            drive(machine, emulator)
+            last = status(machine)  # and the power goes
+    with Machine(base, work, data_disk=False) as machine:
+        status_when(machine, lambda now: "storage" in now["faults"], "the service")
+        passed("with its data partition gone it still starts, and says so")
+    with Machine(base, work) as machine:
+        check_boot(machine)
+        check_recovery(machine, last)
+        remove(machine)
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))

@@ -1,0 +1,68 @@
+import re
+import shutil
+import subprocess
+import tomllib
+
+import pytest
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from edge.service.config import load_config
+from edge.service.service_settings import ServiceSections
+from tests.service.support import ROOT
+
+INSTALLER = ROOT / "deploy" / "install.sh"
+EXAMPLES = sorted((ROOT / "deploy" / "examples").glob("*.toml"))
+
+
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.stem)
+def test_an_example_is_valid_with_its_suggestions_too(example, cli, tmp_path):
+    assert cli("doctor", "--config-only", "--config", example)[0] == 0
+    everything = tmp_path / "everything.toml"
+    everything.write_text(re.sub(r"(?m)^# (\[[\w.]+\]|\w+ = )", r"\1", example.read_text()))
+    assert cli("doctor", "--config-only", "--config", everything)[0] == 0
+    assert load_config(everything) != load_config(example)
+
+
+def test_the_default_config_sends_nothing_and_keeps_no_eeg():
+    config = load_config(ROOT / "deploy" / "examples" / "muse-car.toml")
+    assert config.can is None and not config.storage.raw_eeg
+
+
+def test_every_dependency_is_pinned_to_a_version_that_it_allows():
+    lines = (ROOT / "deploy" / "requirements.txt").read_text().splitlines()
+    pins = [re.fullmatch(r"([\w.-]+)==([\w.]+)", line) for line in lines if line[0] != "#"]
+    versions = {canonicalize_name(pin[1]): pin[2] for pin in pins}
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    wanted = project["project"]["dependencies"] + project["build-system"]["requires"]
+    for need in map(Requirement, wanted):
+        version = versions.get(canonicalize_name(need.name))
+        assert version and version in need.specifier, f"run deploy/pin.sh for {need}"
+
+
+def test_the_installer_knows_every_system_file():
+    listed = re.findall(r"^  \[(\S+)\]=", INSTALLER.read_text(), re.MULTILINE)
+    assert sorted(listed) == sorted(path.name for path in (ROOT / "systemd").iterdir())
+
+
+@pytest.mark.parametrize(
+    "arguments", [["--fast"], ["--can"], ["--can", "can0:fast"], ["--config", "none.toml"]]
+)
+def test_the_installer_refuses_a_mistake_before_it_touches_anything(arguments):
+    done = subprocess.run([INSTALLER, *arguments], capture_output=True, text=True, check=False)
+    assert done.returncode == 2 and len(done.stderr.splitlines()) == 1
+    assert arguments[0] in done.stderr or arguments[-1] in done.stderr
+
+
+@pytest.mark.skipif(not shutil.which("shellcheck"), reason="needs shellcheck")
+def test_the_shell_scripts_pass_shellcheck():
+    scripts = [*ROOT.glob("deploy/*.sh"), *ROOT.glob("tests/rigs/*.sh")]
+    done = subprocess.run(["shellcheck", "-x", *scripts], cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+
+
+def test_the_manual_has_every_storage_key():
+    manual = (ROOT / "docs" / "stored-data.md").read_text()
+    for table, field in ServiceSections.model_fields.items():
+        for key in field.annotation.model_fields:
+            assert f"`{table}.{key}`" in manual
