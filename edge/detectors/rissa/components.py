@@ -1,0 +1,94 @@
+"""Describes an independent component: its dipole, its four factors and its goodness."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.detectors.rissa.belief import Factors, goodness
+from edge.dsp.dipole import Dipole, DipoleScan
+from hal.montage import position
+from hal.stream import Floats, Mask
+
+VICINITY_DEG = (60.0, 30.0)  # an electrode counts from the first angle on, wholly at the second
+POOR_RESIDUAL = 0.3  # twice the 15% at which a component is usually no longer called dipolar
+SHALLOW = (0.75, 0.9)  # eccentricity: eyes, muscles and single electrodes fit against the skull
+DEEP = (0.35, 0.1)  # eccentricity: mixtures and the reference fit near the centre
+FACE_HEIGHT = (0.55, 0.25)  # z: the forehead and the temples lie below this
+FACE_DEPTH = (-0.3, -0.05)  # y: and in front of the ears
+
+
+@dataclass(frozen=True)
+class Component:
+    channels: tuple[str, ...]  # those of the fit
+    scalp_map: tuple[float, ...]  # µV RMS at each of them, signed so that the peak is positive
+    weights: tuple[float, ...]  # the spatial filter: the component is weights · channels
+    dipole: Dipole
+    factors: Factors
+    goodness: float  # 0-1
+
+
+def directions(channels: Sequence[str]) -> Floats:
+    """(channels, 3) unit vectors; zeros for a name with no position."""
+    points = (position(channel) for channel in channels)
+    return np.array([(0, 0, 0) if point is None else point for point in points], np.float32)
+
+
+def _ramp(value: float, ends: tuple[float, float]) -> float:
+    return min(max((value - ends[0]) / (ends[1] - ends[0]), 0.0), 1.0)
+
+
+class Assessor:
+    """`select` a fit's channels, then `assess` each of its components."""
+
+    def __init__(self, channels: tuple[str, ...]) -> None:
+        self._channels = channels
+        self._scan = DipoleScan(channels)
+        self.placed = self._scan.placed
+        self._directions = directions(channels)
+        facial = [_ramp(y, FACE_DEPTH) * _ramp(z, FACE_HEIGHT) for _, y, z in self._directions]
+        self._facial = np.array(facial, np.float32) * self.placed
+        self._used = np.zeros(len(channels), np.bool_)
+        self._marked = np.zeros(len(channels), np.float32)
+        self._names: tuple[str, ...] = ()
+
+    def select(self, used: Mask, marked_share: Floats) -> None:
+        self._scan.select(used)
+        self._used[:], self._marked[:] = used, marked_share
+        self._names = tuple(self._channels[row] for row in np.flatnonzero(used))
+
+    def assess(self, scalp_map: Floats, weights: Floats) -> Component:
+        """Both arrays have a value for every channel, zero outside the fit."""
+        if -scalp_map.min() > scalp_map.max():
+            scalp_map, weights = -scalp_map, -weights
+        dipole = self._scan.fit(scalp_map)
+        nearness, power = self._nearness(dipole), scalp_map**2
+        factors = Factors(
+            electrodes=float(nearness @ self._used),
+            artifacts=float(nearness @ self._marked) / max(float(nearness.sum()), 1e-6),
+            dipole=_dipole_flaw(dipole),
+            spread=float(power @ self._facial) / max(float(power @ self.placed), 1e-12),
+        )
+        return Component(
+            self._names,
+            tuple(scalp_map[self._used].tolist()),
+            tuple(weights[self._used].tolist()),
+            dipole,
+            factors,
+            goodness(factors),
+        )
+
+    def _nearness(self, dipole: Dipole) -> Floats:
+        far, near = (math.cos(math.radians(angle)) for angle in VICINITY_DEG)
+        cosines = self._directions @ np.array(dipole.position, np.float32)
+        cosines /= math.hypot(*dipole.position)
+        return ((cosines - far) / (near - far)).clip(0, 1)
+
+
+def _dipole_flaw(dipole: Dipole) -> float | None:
+    if dipole.residual_variance is None:
+        return None
+    eccentricity = math.hypot(*dipole.position)
+    misplaced = max(_ramp(eccentricity, SHALLOW), _ramp(eccentricity, DEEP))
+    return 1 - (1 - _ramp(dipole.residual_variance, (0, POOR_RESIDUAL))) * (1 - misplaced)

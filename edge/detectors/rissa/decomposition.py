@@ -1,0 +1,120 @@
+"""Refits the ICA on the recent signal, a bounded piece at each update."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.detectors.rissa.baseline import MIN_ICA_CHANNELS
+from edge.detectors.rissa.components import Assessor, Component
+from edge.detectors.rissa.settings import RissaSettings
+from edge.dsp.frame import Frame
+from edge.dsp.grid import Grid
+from edge.dsp.ica import Infomax, warm_start, whitener
+from hal.stream import Floats, Mask
+
+MIN_INTACT_SHARE = 0.5  # of the window, on all of a fit's channels at once
+PASSES_AN_UPDATE = 6
+PASSES_A_FIT = 60  # a fit that has not converged by then goes on in the next one
+COMPONENTS_AN_UPDATE = 5
+
+
+class Fit(NamedTuple):
+    channels: Mask
+    components: tuple[Component, ...]
+
+
+class Decomposition:
+    def __init__(self, channels: tuple[str, ...], grid: Grid, settings: RissaSettings) -> None:
+        count, hops = len(channels), grid.updates(settings.ica_window_s)
+        self._max_components = min(count, settings.max_components)
+        self._refit_updates = grid.updates(settings.refit_s)
+        self._recent = np.zeros((count, hops, grid.hop), np.float32)  # in no order: ICA needs none
+        self._intact = np.zeros((count, hops), np.bool_)
+        self._clean = np.zeros((count, hops), np.bool_)
+        self._chosen = np.zeros(self._recent.size, np.float32)
+        self._filters = np.zeros((self._max_components, count), np.float32)
+        self._rank = 0  # of the last fit
+        self._solver = Infomax(self._max_components, hops * grid.hop)
+        self._assessor = Assessor(channels)
+        self._work: Iterator[Fit | None] | None = None
+        self._due = 0
+
+    def update(self, frame: Frame, allowed: Mask | None) -> Fit | None:
+        """Keep the newest samples and do the next piece of work. Gives each fit once.
+
+        A fit starts only on `allowed` channels.
+        """
+        slot = frame.count % self._recent.shape[1]
+        self._recent[:, slot] = frame.samples(1)[: len(self._recent)]
+        self._intact[:, slot], self._clean[:, slot] = frame.intact, frame.clean
+        due = self._work is None and frame.count >= self._due
+        if due and allowed is not None and self._start(frame.good & allowed):
+            self._due = frame.count + self._refit_updates
+        if self._work is None:
+            return None
+        fit = next(self._work)
+        if fit is not None:
+            self._work = None
+        return fit
+
+    def _start(self, used: Mask) -> bool:
+        """Leave out the most often spoilt channels until enough of the window is whole."""
+        while np.count_nonzero(used & self._assessor.placed) >= MIN_ICA_CHANNELS:
+            whole = np.logical_and.reduce(self._intact[used])
+            if np.count_nonzero(whole) >= MIN_INTACT_SHARE * len(whole):
+                self._work = self._refit(used, whole)
+                return True
+            used[np.where(used, self._intact.sum(axis=1), len(whole) + 1).argmin()] = False
+        return False
+
+    def _refit(self, used: Mask, whole: Mask) -> Iterator[Fit | None]:
+        """Each None ends one update's share of the work."""
+        marked_share = 1 - self._clean.mean(axis=1, dtype=np.float32)
+        samples = self._gather(used, whole)
+        yield None
+        covariance = samples @ samples.T / samples.shape[1]
+        yield None
+        whitening = whitener(covariance, self._max_components) * used
+        if len(whitening) == 0:
+            yield Fit(used, ())
+            return
+        yield None
+        np.matmul(whitening, samples, out=self._solver.load(len(whitening), samples.shape[1]))
+        earlier = self._filters[: self._rank]
+        self._solver.begin(warm_start(earlier, covariance, whitening) if self._rank else None)
+        for done in range(PASSES_A_FIT):
+            if self._solver.converged:
+                break
+            if done % PASSES_AN_UPDATE == 0:
+                yield None
+            self._solver.step()
+        yield None
+        maps = self._keep_solution(covariance, whitening)
+        self._assessor.select(used, marked_share)
+        components = []
+        for index, scalp_map in enumerate(maps):
+            if index % COMPONENTS_AN_UPDATE == 0:
+                yield None
+            components.append(self._assessor.assess(scalp_map, self._filters[index]))
+        yield Fit(used, tuple(components))
+
+    def _gather(self, used: Mask, whole: Mask) -> Floats:
+        """(channels, samples) of the whole hops; rows outside the fit are zero."""
+        count, _, hop = self._recent.shape
+        slots = np.flatnonzero(whole)
+        chosen = self._chosen[: count * len(slots) * hop].reshape(count, len(slots), hop)
+        self._recent.take(slots, axis=1, out=chosen, mode="clip")  # "raise" would copy twice
+        # A high-pass near 1 Hz: slow drift would take up components of its own.
+        chosen -= chosen.mean(axis=2, keepdims=True)
+        chosen[~used] = 0.0
+        return chosen.reshape(count, -1)
+
+    def _keep_solution(self, covariance: Floats, whitening: Floats) -> Floats:
+        """Store the filters of unit-variance components, and give their scalp maps as rows."""
+        unmixing = self._solver.unmixing
+        unmixing = unmixing / np.linalg.norm(unmixing, axis=1, keepdims=True)
+        self._rank = len(unmixing)
+        self._filters[: self._rank] = unmixing @ whitening
+        maps: Floats = np.linalg.inv(unmixing).T @ whitening @ covariance
+        return maps

@@ -1,0 +1,115 @@
+"""Joins the baselines, the decomposition and the regions."""
+
+import math
+
+import numpy as np
+
+from edge.detectors.base import Detector, DetectorOff, Reading, Snapshot
+from edge.detectors.rissa.baseline import MIN_ICA_CHANNELS, ChannelBaseline, JointBaseline, Window
+from edge.detectors.rissa.components import Component
+from edge.detectors.rissa.decomposition import Decomposition
+from edge.detectors.rissa.region import Area, Region
+from edge.detectors.rissa.settings import RissaSettings
+from edge.dsp.frame import Frame
+from edge.dsp.grid import Grid
+from edge.dsp.stored import check_version
+from hal.stream import StreamInfo
+
+SNAPSHOT_VERSION = 1
+
+
+class Rissa(Detector):
+    def __init__(self, info: StreamInfo, settings: RissaSettings) -> None:
+        self._channels, count = info.channels, len(info.channels)
+        self._grid = grid = Grid.for_rate(info.rate_hz)
+        self._regions = {
+            name: Region(area, settings.regions[name], grid, settings)
+            for name, area in _areas_in_use(info.channels, settings).items()
+        }
+        self._window = Window(count, grid)
+        self._baseline = ChannelBaseline(count, grid)
+        self._joint = JointBaseline(count, grid)
+        self._decomposition = None
+        if settings.ica and count >= MIN_ICA_CHANNELS:
+            self._decomposition = Decomposition(info.channels, grid, settings)
+        self._evidence_scale = 50 / math.log(settings.warn_factor)
+        self.fits = 0  # finished so far
+
+    @property
+    def chosen(self) -> dict[str, Component | None]:
+        """By region in use: the component that is scored, or None where its channels are."""
+        return {name: region.chosen for name, region in self._regions.items()}
+
+    @property
+    def rankings(self) -> dict[str, tuple[Component, ...]]:
+        """By region in use: the last fit's components that lie in it, best first."""
+        return {name: region.ranking for name, region in self._regions.items()}
+
+    def update(self, frame: Frame, learn: bool) -> Reading | None:
+        self._window.read(frame)
+        if learn and self._baseline.learn(self._window):
+            self._share_baseline()
+        if self._decomposition is not None:
+            if learn:
+                self._joint.learn(frame, self._window)
+            self._decompose(self._decomposition, frame)
+        for region in self._regions.values():
+            region.update(frame, self._window)
+        return self._combine()
+
+    def _share_baseline(self) -> None:
+        for region in self._regions.values():
+            region.take_baseline(self._baseline)
+
+    def _decompose(self, decomposition: Decomposition, frame: Frame) -> None:
+        joint = self._joint
+        fit = decomposition.update(frame, joint.used.members if joint.ready else None)
+        if fit is not None:
+            self.fits += 1
+            for region in self._regions.values():
+                region.choose(fit, joint.used, self._window)
+
+    def _combine(self) -> Reading | None:
+        regions = self._regions.values()
+        if not any(region.known for region in regions):
+            return None
+        total = sum(region.weight for region in regions)
+        log_ratio = sum(region.weight * region.log_ratio for region in regions) / total
+        departure = sum(region.weight * region.departure for region in regions) / total
+        evidence = min(max(departure * self._evidence_scale, 0.0), 100.0)
+        return Reading(math.exp(log_ratio), evidence)
+
+    def snapshot(self) -> Snapshot | None:
+        if not np.count_nonzero(self._baseline.ready):
+            return None
+        return {
+            "version": SNAPSHOT_VERSION,
+            "channels": list(self._channels),
+            "by_channel": self._baseline.snapshot(),
+            "joint": self._joint.snapshot(),
+        }
+
+    def restore(self, snapshot: Snapshot, same_trip: bool) -> None:
+        check_version(snapshot, SNAPSHOT_VERSION)
+        if tuple(snapshot["channels"]) != self._channels:
+            raise ValueError("the baseline is of other channels")
+        baseline = ChannelBaseline(len(self._channels), self._grid)
+        baseline.load(snapshot["by_channel"], same_trip)
+        joint = JointBaseline(len(self._channels), self._grid)
+        # Cross-powers hold only while the electrodes sit where they did.
+        if same_trip and snapshot["joint"] is not None:
+            joint.load(snapshot["joint"])
+        self._baseline, self._joint = baseline, joint
+        self._share_baseline()
+
+
+def _areas_in_use(channels: tuple[str, ...], settings: RissaSettings) -> dict[str, Area]:
+    areas = {name: Area(name, region, channels) for name, region in settings.regions.items()}
+    covered = {name: area for name, area in areas.items() if area.channels.any()}
+    if not covered:
+        raise DetectorOff(
+            "no channel lies in any of its regions; give the channels their 10-20 names, "
+            "or list them in a region's sites"
+        )
+    first_choice = {name: a for name, a in covered.items() if not settings.regions[name].standby}
+    return first_choice or covered
