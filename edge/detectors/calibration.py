@@ -1,0 +1,22 @@
+"""From a fitted method's own number to evidence."""
+
+import math
+from typing import NamedTuple
+
+from edge.detectors.model_file import Model
+
+
+def logistic(logit: float) -> float:
+    return 0.5 + 0.5 * math.tanh(logit / 2)  # cannot overflow
+
+
+class Calibration(NamedTuple):
+    threshold: float  # gives 50
+    slope: float  # logits a unit
+
+    @classmethod
+    def of(cls, model: Model) -> "Calibration":
+        return cls(model.number("threshold"), model.number("slope", low=0))
+
+    def evidence(self, value: float) -> float:
+        return 100 * logistic(self.slope * (value - self.threshold))

@@ -1,0 +1,1 @@
+"""Measures the monitor, and each paper's method, on labelled recordings."""

@@ -1,0 +1,88 @@
+"""Runs the trainers: for one driver, for the shipped defaults, or fold by fold."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+from functools import reduce
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+
+from edge.detectors.model_file import Model, save_model
+from edge.lab.corpus import Labelled, count_people, shared_channels
+from edge.lab.training.recipe import Recipe, TrainingError
+from edge.lab.training.table import TRAINERS
+from edge.lab.workers import Workers
+from edge.service.config import Config
+
+_Table = TypeVar("_Table", bound=BaseModel)
+
+
+class Fitter:
+    """Keeps what it extracted, so that folds cost little more than one fit."""
+
+    def __init__(self, workers: Workers) -> None:
+        self._workers = workers
+        self._extracted: dict[tuple[Recipe[Any], Path, tuple[str, ...]], Any] = {}
+
+    def own(self, name: str, recordings: Sequence[Labelled], config: Config) -> Model:
+        return self._fit(name, TRAINERS[name].own, recordings, config)
+
+    def defaults(
+        self, names: Collection[str], recordings: Sequence[Labelled], config: Config, folder: Path
+    ) -> Config:
+        """Fit these shipped models anew, into the folder. Returns a config that uses them."""
+        # The public eyes-closed recordings may be tested on, but not fitted to.
+        pool = [recording for recording in recordings if not recording.labels.has("eyes_closed")]
+        for name, trainer in TRAINERS.items():
+            if name in names and trainer.default is not None:
+                path = folder / f"{name}.json"
+                save_model(self._fit(name, trainer.default, pool, config), path)
+                config = _with(config, trainer.config_key.split("."), path)
+        return config
+
+    def _fit(
+        self, name: str, recipe: Recipe[Any], recordings: Sequence[Labelled], config: Config
+    ) -> Model:
+        used = [recording for recording in recordings if recipe.uses(recording.labels)]
+        if not used:
+            raise TrainingError(
+                f"cannot fit {name}: it needs recordings labelled {recipe.needs}. "
+                "Add some; see docs/training.md."
+            )
+        try:
+            features = self._extract(name, recipe, used, config)
+            model = recipe.fit(list(zip(used, features, strict=True)), config)
+        except TrainingError as error:
+            raise TrainingError(f"cannot fit {name}: {error}") from None
+        fingerprints = sorted({recording.fingerprint for recording in used})
+        about = {"people": count_people(used), **model.about, "recordings": fingerprints}
+        return replace(model, about=about)
+
+    def _extract(
+        self, name: str, recipe: Recipe[Any], used: Sequence[Labelled], config: Config
+    ) -> list[Any]:
+        shared = shared_channels(used)
+        known = {} if recipe.stacked else self._extracted
+        new = [recording for recording in used if (recipe, recording.path, shared) not in known]
+        if new:
+            tasks = [(recording, config, shared) for recording in new]
+            results = self._workers.map(f"reading for {name}", recipe.extract, tasks)
+            known |= {(recipe, r.path, shared): x for r, x in zip(new, results, strict=True)}
+        return [known[recipe, recording.path, shared] for recording in used]
+
+
+def shipped_names() -> list[str]:
+    return [name for name, trainer in TRAINERS.items() if trainer.default is not None]
+
+
+def configured_path(config: Config, name: str) -> Path | None:
+    """The file that the config names in place of the shipped model."""
+    path: Any = reduce(getattr, TRAINERS[name].config_key.split("."), config)
+    return path if isinstance(path, Path) else None
+
+
+def _with(table: _Table, keys: Iterable[str], value: object) -> _Table:
+    key, *rest = keys
+    inner = _with(getattr(table, key), rest, value) if rest else value
+    return table.model_copy(update={key: inner})

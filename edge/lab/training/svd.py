@@ -1,0 +1,164 @@
+"""Fits the `svd` detector's support vector machine."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from sklearn.svm import SVC
+
+from edge.detectors.model_file import Model
+from edge.detectors.svd import REGIONS, SvdFit, SvdSettings
+from edge.detectors.svd_features import Layout, SvdFeatures
+from edge.dsp.frame import Frame
+from edge.dsp.subspace import Doubles
+from edge.lab.corpus import Labelled, shared_channels
+from edge.lab.labels import AWAKE
+from edge.lab.training.recipe import Learning, Recipe, Trainer, TrainingError, require
+from hal.montage import position
+from hal.stream import Mask
+
+if TYPE_CHECKING:
+    from edge.service.config import Config
+
+SETTLE_S = 10.0  # into a label, before the 20 s mean is taken to show it
+PENALTY = 0.3  # the SVM's C
+KERNEL_WIDTH = 0.5  # its gamma, times the number of features
+MIRROR_WEIGHT = 0.5
+EVIDENCE_SLOPE = 1.4  # the SVM's margin gives evidence 80, where the default policy sounds
+MAX_EXAMPLES = 3000  # bounds the file, and the time that a decision takes
+MIN_EXAMPLES = 15  # of each class: 30 s
+MAX_REGION = 16
+# An OpenBCI Cyton with Daisy has these, and so has every 10-20 cap.
+DEFAULT_REGIONS = (("Fp1", "Fp2", "F3", "F4", "F7", "F8"), ("P3", "P4", "P7", "P8", "O1", "O2"))
+_FRONTAL_Y, _REAR_Y = 0.5, -0.25  # towards the nose: F7 is at 0.59 and TP9 at -0.29
+
+
+class Examples(NamedTuple):
+    features: Doubles  # (examples, features), in time order
+    distracted: Mask
+
+
+class Collector:
+    """Gathers a recording's labelled feature vectors from its frames."""
+
+    def __init__(self, recording: Labelled, layout: Layout, settings: SvdSettings) -> None:
+        self._labels, self._width = recording.labels, layout.width
+        self._learning = Learning(recording.labels)
+        self._features = SvdFeatures(
+            recording.info, layout, settings.fit.relative, settings.eog_electrode
+        )
+        self._rows: list[Doubles] = []
+
+    def update(self, frame: Frame) -> None:
+        features = self._features.update(frame, self._learning.at(frame.t))
+        if features is not None:
+            self._rows.append(np.append(frame.t, features))
+
+    def examples(self) -> Examples:
+        table = np.array(self._rows).reshape(-1, 1 + self._width)
+        distracted = self._labels.during(table[:, 0], "distracted", after_s=SETTLE_S)
+        attentive = self._labels.during(table[:, 0], *AWAKE, after_s=SETTLE_S)
+        attentive &= ~self._labels.during(table[:, 0], "distracted")
+        return Examples(table[distracted | attentive, 1:], distracted[distracted | attentive])
+
+
+def frontal_channels(channels: Sequence[str]) -> tuple[str, ...]:
+    return _region(channels, +1, _FRONTAL_Y)
+
+
+def layout_for(channels: Sequence[str], settings: SvdSettings) -> Layout:
+    fit, channels = settings.fit, [name for name in channels if name != settings.eog_electrode]
+    frontal, rear = frontal_channels(channels), _region(channels, -1, -_REAR_Y)
+    if not frontal:
+        raise TrainingError(
+            "it needs frontal electrodes that all the recordings share. If they have them under "
+            "other names, give the 10-20 names with --channels."
+        )
+    regions = (frontal, rear) if fit.rear and rear else (frontal,)
+    return Layout(regions, tuple(dict.fromkeys(fit.bands)), fit.rank)
+
+
+def fit_svm(examples: Examples, layout: Layout, fit: SvdFit) -> Model:
+    features, distracted = _thinned(examples)
+    weights = np.where(distracted, 0.5 / distracted.mean(), 0.5 / (1 - distracted.mean()))
+    if fit.relative:
+        # The opposite change is not distraction. Without this the SVM learns that any change is.
+        features = np.vstack([features, -features[distracted]])
+        weights = np.append(weights, MIRROR_WEIGHT * weights[distracted])
+        distracted = np.append(distracted, np.zeros(distracted.sum(), np.bool_))
+    centre = features.mean(axis=0) * (not fit.relative)
+    spread = np.sqrt(np.mean(np.square(features - centre), axis=0) + 1e-6)
+    gain = np.sqrt(KERNEL_WIDTH / layout.width) / spread
+    svm = SVC(C=PENALTY, gamma=1.0).fit((features - centre) * gain, distracted, weights)
+    arrays = {"centre": centre, "gain": gain, "dual_weights": svm.dual_coef_[0].round(5)}
+    values = {
+        **dict(zip(REGIONS, layout.regions, strict=False)),
+        "bands": layout.bands,
+        "rank": layout.rank,
+        "scale": "relative" if fit.relative else "absolute",
+        "intercept": float(svm.intercept_[0]),
+        "threshold": 0.0,
+        "slope": EVIDENCE_SLOPE,
+    }
+    arrays["support_vectors"] = svm.support_vectors_.round(4)
+    return Model("svd", layout.channels, arrays, values)
+
+
+def joined(parts: Sequence[Examples]) -> Examples:
+    return Examples(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _region(channels: Sequence[str], direction: int, beyond: float) -> tuple[str, ...]:
+    """The channels that lie this far to the front or the back: the 16 furthest at most."""
+    depth = {name: direction * p[1] for name in channels if (p := position(name)) is not None}
+    furthest = sorted(depth, key=lambda name: -depth[name])[:MAX_REGION]
+    return tuple(name for name in depth if name in furthest and depth[name] > beyond)
+
+
+def _thinned(examples: Examples) -> Examples:
+    """Each class evenly, and at least by half: neighbours share nine tenths of their signal."""
+    kept = []
+    for members in (np.flatnonzero(examples.distracted), np.flatnonzero(~examples.distracted)):
+        kept.append(members[:: max(2, -(-len(members) * 2 // MAX_EXAMPLES))])
+    rows = np.concatenate(kept)
+    return Examples(examples.features[rows], examples.distracted[rows])
+
+
+def _default_layout(channels: Sequence[str], settings: SvdSettings) -> Layout:
+    wanted = [name for region in DEFAULT_REGIONS for name in region]
+    if missing := [name for name in wanted if name not in channels]:
+        raise TrainingError(f"some recordings lack {', '.join(missing)}. Leave those out.")
+    return layout_for(wanted, settings)
+
+
+def _recipe(default: bool) -> Recipe[Examples]:
+    choose = _default_layout if default else layout_for
+
+    def extract(recording: Labelled, config: "Config", shared: tuple[str, ...]) -> Examples:
+        settings = config.detectors.svd
+        collector = Collector(recording, choose(shared, settings), settings)
+        for frame in recording.frames():
+            collector.update(frame)
+        return collector.examples()
+
+    def fit(parts: Sequence[tuple[Labelled, Examples]], config: "Config") -> Model:
+        settings, examples = config.detectors.svd, joined([examples for _, examples in parts])
+        cure = (
+            "Label more, and let each recording begin with 80 s of attention for the baseline; "
+            "or set relative = false under [detectors.svd.fit]."
+        )
+        require(int(examples.distracted.sum()), MIN_EXAMPLES, "clean 2 s of `distracted`", cure)
+        require(int((~examples.distracted).sum()), MIN_EXAMPLES, "clean 2 s of `alert`", cure)
+        layout = choose(shared_channels([recording for recording, _ in parts]), settings)
+        return fit_svm(examples, layout, settings.fit)
+
+    labels = ("distracted",) if default else ("distracted", *AWAKE)
+    return Recipe("distracted, and alert or resting", lambda has: has.has(*labels), extract, fit)
+
+
+TRAINER = Trainer(
+    "Distraction, from `distracted` against `alert` or `resting`.",
+    "detectors.svd.model",
+    own=_recipe(default=False),
+    default=_recipe(default=True),
+)
