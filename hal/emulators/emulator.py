@@ -9,7 +9,7 @@ from typing import Self
 
 from hal.emulators.faults import Fault
 from hal.emulators.parts import Firmware, Message
-from hal.emulators.signal import Signal, assign_inputs, device_signal
+from hal.emulators.signal import assign_inputs, device_signal
 from hal.errors import ConfigError
 from hal.montage import electrode
 from hal.stream import Source
@@ -141,9 +141,8 @@ class Emulator:
         signal = next(self._signal, None)
         if signal is None:
             self._has_ended = True
-            return []
-        signal = _whole_packets(signal, self.firmware.samples_a_packet)
-        packets = self.firmware.encode(signal)
+            return self.firmware.flush()
+        packets = self.firmware.encode(signal.padded(self.firmware.samples_a_packet))
         self.samples_played += signal.length
         self._due_s += signal.length / self.firmware.rate_hz / (1 if self._fault else self._speed)
         if self._is_out():
@@ -174,10 +173,3 @@ class Emulator:
         if self._fault in ("stall", "unplug"):
             self.firmware.halt()
         self._fault = None
-
-
-def _whole_packets(signal: Signal, packet: int) -> Signal:
-    keep = signal.length // packet * packet
-    if keep == signal.length:
-        return signal
-    return Signal(signal.microvolts[:, :keep], signal.gyro_dps[:, :keep], signal.accel_g[:, :keep])

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.emulators.signal import Signal, Values
+from hal.errors import ConfigError
 from hal.headsets.driver import Driver
 
 
@@ -58,6 +59,10 @@ class Firmware(ABC):
     def encode(self, signal: Signal) -> list[Message]:
         """Packets for a whole number of `samples_a_packet`."""
 
+    def flush(self) -> list[Message]:
+        """At the source's end, a packet for samples that still wait for company."""
+        return []
+
     def halt(self) -> None:
         """The host has gone, or the stream has hung: it must be set up again."""
         self.is_streaming = False
@@ -75,3 +80,20 @@ def pack_fields(fields: Sequence[int], bits: int) -> bytes:
     for field in fields:
         packed = packed << bits | field & (1 << bits) - 1
     return packed.to_bytes(len(fields) * bits // 8)
+
+
+def refuse_port(port: str | None) -> None:
+    if port is not None:
+        raise ConfigError("only a serial device can play on a port. Leave --port out.")
+
+
+class SlowSensor:
+    """Picks out the samples at which a sensor with a lower rate takes its readings."""
+
+    def __init__(self, eeg_rate_hz: float, rate_hz: float) -> None:
+        self._share, self._seen = rate_hz / eeg_rate_hz, 0
+
+    def due(self, length: int) -> list[int]:
+        ticks = np.ceil(np.arange(self._seen, self._seen + length + 1) * self._share)
+        self._seen += length
+        return [int(at) for at in np.flatnonzero(np.diff(ticks))]

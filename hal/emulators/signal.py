@@ -30,6 +30,14 @@ class Signal:
     def length(self) -> int:
         return int(self.microvolts.shape[1])
 
+    def padded(self, packet: int) -> "Signal":
+        """With the last sample repeated to fill the last packet."""
+        if self.length % packet == 0:
+            return self
+        more = (0, 0), (0, -self.length % packet)
+        parts = self.microvolts, self.gyro_dps, self.accel_g
+        return Signal(*(np.pad(part, more, mode="edge") for part in parts))
+
 
 def assign_inputs(channels: Sequence[str], montage: Sequence[str]) -> list[int | None]:
     """For each input, the channel that it plays: nearest pairs first, and none twice.

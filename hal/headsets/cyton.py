@@ -4,15 +4,16 @@ import logging
 import struct
 import threading
 import time
-from contextlib import suppress
+from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from hal.errors import DeviceError
 from hal.headsets.connect import used_inputs
-from hal.headsets.decoder import Counter, Decoder, HeldMotion, Run, Scale, int24s
-from hal.headsets.driver import Driver, Link
-from hal.headsets.serial_port import PortBusyError, SerialPort, only_port, usb_ports
+from hal.headsets.decoder import Counter, Decoder, HeldMotion, Scale, int24s
+from hal.headsets.driver import Driver, Found, Survey
+from hal.headsets.serial_port import SerialLink, SerialPort, only_port, usb_ports
 from hal.headsets.settings import HeadsetSections
 
 log = logging.getLogger(__name__)
@@ -114,7 +115,8 @@ class CytonDecoder(Decoder):
             self._tilt.push([[count * G_PER_COUNT for count in struct.unpack(">3h", aux)]])
 
 
-class CytonLink(Link):
+class CytonLink(SerialLink):
+    baud, goodbye = BAUD, b"s"
     silence_cure = "Check the board's battery, and that its switch is at PC."
 
     def __init__(
@@ -123,47 +125,25 @@ class CytonLink(Link):
         super().__init__(address, sections, stop)
         self._daisy = daisy
         self._driver = DAISY if daisy else CYTON
-        self._port: SerialPort | None = None
 
     def open(self) -> None:
         port = self._open_port()
         self._select_inputs(port, has_daisy=self._reset(port))
-        if warning := latency_warning(port.path):
+        if warning := _latency_warning(port.path):
             log.warning("%s", warning)
         self.decoder = CytonDecoder(self._daisy, self._sections.headset.gain)
         port.write(b"b")
 
-    def read(self) -> list[Run]:
-        assert self._port is not None
-        self.decoder.feed(self._port.read())
-        return self.decoder.take()
+    def _check_device(self, port: SerialPort) -> list[str]:
+        self._reset(port)
+        return [warning] if (warning := _latency_warning(port.path)) else []
 
-    def close(self) -> None:
-        if self._port is not None:
-            with suppress(DeviceError):
-                self._port.write(b"s")
-            self._port.close()
-            self._port = None
-
-    def check(self) -> list[str]:
-        try:
-            port = self._open_port()
-            self._reset(port)
-            return [warning] if (warning := latency_warning(port.path)) else []
-        except PortBusyError:
-            return []  # as it is while the service runs
-        finally:
-            self.close()
-
-    def _open_port(self) -> SerialPort:
-        path = self._address or only_port(usb_ports(USB_ID), self._driver.name, self._driver.title)
-        self._port = SerialPort(path, BAUD, self._stop)
-        self._port.ask_for_low_latency()
-        return self._port
+    def _only_port(self) -> str:
+        return only_port(usb_ports(USB_ID), self._driver)
 
     def _reset(self, port: SerialPort) -> bool:
         """Stops and resets the board, and tells whether it has a Daisy."""
-        has_daisy = identify(port, self._stop)
+        has_daisy = _identify(port, self._stop)
         if self._daisy and not has_daisy:
             raise DeviceError(
                 f"the Cyton on {port.path} has no Daisy. Seat the module firmly, "
@@ -183,7 +163,7 @@ class CytonLink(Link):
                 _ask(port, b"x%c0%d0110X" % (INPUT_KEYS[number], GAINS.index(gain)), self._stop)
 
 
-def identify(port: SerialPort, stop: threading.Event) -> bool:
+def _identify(port: SerialPort, stop: threading.Event) -> bool:
     """Tells whether the board has a Daisy, or raises if there is no board."""
     _send(port, b"s", stop)  # opening the port does not reset the board: it may be streaming
     port.read()
@@ -224,7 +204,7 @@ def _reply(port: SerialPort, stop: threading.Event, wait_s: float, after: bytes 
     return reply
 
 
-def latency_warning(path: str) -> str | None:
+def _latency_warning(path: str) -> str | None:
     """Reads the FTDI latency timer back; at its default of 16 ms, samples come in bursts."""
     timer = USB_SERIAL_SYSFS / Path(path).resolve().name / "latency_timer"
     try:
@@ -239,19 +219,34 @@ def latency_warning(path: str) -> str | None:
     )
 
 
-_MONTAGE = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
-_DAISY_MONTAGE = (*_MONTAGE, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
-_CONTACT_CURE = "Part the hair, press the electrode onto the skin, and check its lead."
+def _find(survey: Survey) -> list[Found]:
+    found, never = [], threading.Event()
+    for path in usb_ports(USB_ID):
+        try:
+            with closing(SerialPort(path, BAUD, never)) as port:
+                driver = DAISY if _identify(port, never) else CYTON
+            found.append(Found(f"OpenBCI {driver.title}", f"{driver.name}:{path}"))
+        except DeviceError as error:
+            found.append(Found(f"Perhaps an OpenBCI Cyton, but {error}", f"cyton:{path}"))
+    return found
+
 
 CYTON = Driver(
-    "cyton", "Cyton", PACKET_HZ, _MONTAGE, True, partial(CytonLink, daisy=False), _CONTACT_CURE
+    name="cyton",
+    title="Cyton",
+    rate_hz=PACKET_HZ,
+    montage=("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"),
+    has_motion=True,
+    link=partial(CytonLink, daisy=False),
+    find=_find,
+    contact_cure="Part the hair, press the electrode onto the skin, and check its lead.",
 )
-DAISY = Driver(
-    "daisy",
-    "Cyton + Daisy",
-    PACKET_HZ / 2,
-    _DAISY_MONTAGE,
-    True,
-    partial(CytonLink, daisy=True),
-    _CONTACT_CURE,
+DAISY = replace(
+    CYTON,
+    name="daisy",
+    title="Cyton + Daisy",
+    rate_hz=PACKET_HZ / 2,
+    montage=(*CYTON.montage, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4"),
+    link=partial(CytonLink, daisy=True),
+    find=lambda survey: [],  # the Cyton's handshake finds both
 )

@@ -2,7 +2,7 @@
 
 import threading
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from hal.headsets.decoder import Decoder, Run
@@ -43,6 +43,29 @@ class Link(ABC):
 
 
 @dataclass(frozen=True)
+class Found:
+    """A device that is plugged in or advertising."""
+
+    description: str
+    source: str
+
+
+@dataclass(frozen=True)
+class Advert:
+    address: str
+    name: str
+    services: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a driver has to go on when it looks for its devices; one scan serves them all."""
+
+    sections: HeadsetSections
+    adverts: Sequence[Advert]
+
+
+@dataclass(frozen=True)
 class Driver:
     name: str
     title: str
@@ -50,4 +73,5 @@ class Driver:
     montage: tuple[str, ...]  # the usual electrode on each input
     has_motion: bool
     link: Callable[[str | None, HeadsetSections, threading.Event], Link]
+    find: Callable[[Survey], list[Found]]
     contact_cure: str  # what to do about an electrode that is off the skin

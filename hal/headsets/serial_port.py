@@ -6,6 +6,7 @@ import select
 import termios
 import threading
 import time
+from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,7 +15,8 @@ import serial
 from serial.tools import list_ports
 
 from hal.errors import DeviceError
-from hal.headsets.driver import BATCH_S
+from hal.headsets.decoder import Run
+from hal.headsets.driver import BATCH_S, Driver, Link
 
 UsbId = tuple[int, int]
 
@@ -78,6 +80,44 @@ class SerialPort:
             raise DeviceError(f"{self.path} has gone. Plug it in again.") from error
 
 
+class SerialLink(Link):
+    baud: int
+    goodbye = b""  # the command that leaves the device idle
+    _port: SerialPort | None = None
+
+    def read(self) -> list[Run]:
+        assert self._port is not None
+        self.decoder.feed(self._port.read())
+        return self.decoder.take()
+
+    def close(self) -> None:
+        if self._port is not None:
+            with suppress(DeviceError):
+                self._port.write(self.goodbye)
+            self._port.close()
+            self._port = None
+
+    def check(self) -> list[str]:
+        try:
+            return self._check_device(self._open_port())
+        except PortBusyError:
+            return []  # as it is while the service runs
+        finally:
+            self.close()
+
+    def _check_device(self, port: SerialPort) -> list[str]:
+        return []
+
+    def _open_port(self) -> SerialPort:
+        self._port = SerialPort(self._address or self._only_port(), self.baud, self._stop)
+        self._port.ask_for_low_latency()
+        return self._port
+
+    @abstractmethod
+    def _only_port(self) -> str:
+        """The port to use where the source gives none."""
+
+
 def open_serial(path: str, baud: int) -> serial.Serial:
     """A locked port whose reads never wait."""
     try:
@@ -116,8 +156,8 @@ def usb_ports(usb_id: UsbId) -> list[str]:
     return sorted(stable.get(port, port) for port in ports)
 
 
-def only_port(ports: list[str], name: str, title: str) -> str:
-    """The port to use where the source gives none."""
+def only_port(ports: list[str], driver: Driver) -> str:
+    name, title = driver.name, driver.title
     if not ports:
         raise DeviceError(
             f"found no port for the {title}. Plug its dongle in, or name the port as {name}:PORT."

@@ -32,6 +32,7 @@ class CortexSettings(Section):
     client_id: str | None = Field(None, description="The id of your Cortex application")
     client_secret_file: Path | None = Field(None, description="A file that holds its secret")
     client_secret: SecretStr | None = Field(None, description="The secret itself")
+    license: str | None = Field(None, description="A licence key, if Cortex does not find yours")
     ca_file: Path | None = Field(None, description="Emotiv's root certificate, rootCA.pem")
 
 

@@ -44,6 +44,10 @@ def parse_source(source: str | None) -> tuple[Driver, str | None]:
             f"unknown headset {typed!r}. Write the source as DEVICE or DEVICE:ADDRESS, such as "
             f"cyton:/dev/ttyUSB0, where DEVICE is one of {', '.join(DRIVERS)}."
         )
+    return load_driver(name), address.strip() or None
+
+
+def load_driver(name: str) -> Driver:
     module, attribute = DRIVERS[name].split(".")
     driver: Driver = getattr(importlib.import_module(f"hal.headsets.{module}"), attribute)
-    return driver, address.strip() or None
+    return driver

@@ -1,7 +1,7 @@
 """Places samples in time, from a device's counter and the monotonic clock. It reads no clock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,9 +71,12 @@ class Timeline:
 
     def place(self, arrival: Arrival) -> list[int]:
         starts = []
-        to_come = sum(run.lost + run.length for run in arrival.runs)
-        unexplained = max(0, self.clock.index_at(arrival.now_s) - self._end - to_come)
-        for number, run in enumerate(arrival.runs):
+        elapsed = self.clock.index_at(arrival.now_s) - self._end
+        # A counter that claims more than the time allows has been reset, and is not believed.
+        most_lost = elapsed + 2 * LATE_S * self._rate_hz
+        runs = [run if run.lost <= most_lost else replace(run, lost=1) for run in arrival.runs]
+        unexplained = max(0, elapsed - sum(run.lost + run.length for run in runs))
+        for number, run in enumerate(runs):
             if number == 0 and arrival.is_first:
                 lost = max(1, unexplained) if self.position else 0
             else:
