@@ -2,14 +2,19 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 from typing import Self
 
 from hal.emulators.emulator import Emulator
 from hal.emulators.table import firmware_for
+from hal.errors import DeviceError
 from hal.headsets.connect import open_headset
+from hal.headsets.headset import Patience
 from hal.headsets.settings import HeadsetSections, HeadsetSettings
 from hal.stream import Block, Source
+
+# On a busy computer, a slow start must not shift the source in time.
+_PATIENCE = Patience(start_s=60.0)
 
 
 class Loopback:
@@ -22,13 +27,16 @@ class Loopback:
                 stack.callback(_set_variable, name, os.environ.get(name))
                 _set_variable(name, value)
             settings = HeadsetSettings(source=emulator.source, channels=emulator.channels)
-            headset = stack.enter_context(closing(open_headset(HeadsetSections(headset=settings))))
+            headset = open_headset(HeadsetSections(headset=settings), patience=_PATIENCE)
+            stack.callback(headset.close)
             self._stack = stack.pop_all()
         self._emulator, self._headset, self.info = emulator, headset, headset.info
 
     def blocks(self) -> Iterator[Block]:
         emulator = self._emulator
         for block in self._headset.blocks():
+            if block.start > _PATIENCE.start_s * self.info.rate_hz and not emulator.samples_played:
+                raise DeviceError(self._headset.fault)
             yield block
             played = emulator.samples_played * self.info.rate_hz // emulator.firmware.rate_hz
             if emulator.finished.is_set() and block.end >= played:

@@ -88,7 +88,8 @@ class WebSocketWire(Wire):
         self._hosts[name] = host
         with suppress(ConnectionClosed):
             while True:
-                self._received.append(Message(await host.recv(decode=False), name))
+                data = await host.recv(decode=False)
+                self._received.append(Message(data, name))
         del self._hosts[name]
         self._received.append(Message(b"", name))
 

@@ -215,7 +215,7 @@ def _latency_warning(path: str) -> str | None:
         return None
     return (
         f"the latency timer of {path} is {milliseconds} ms, so samples arrive in bursts. "
-        "Install the udev rules from deploy/, and plug the dongle in again."
+        "Copy systemd/70-wakeline.rules to /etc/udev/rules.d, and plug the dongle in again."
     )
 
 

@@ -47,6 +47,7 @@ class Headset:
     ) -> None:
         self.info = info
         self.fault: str | None = f"connecting to the {title}."
+        self.has_failed = False  # at least once; until then, `fault` only says that it connects
         self.battery_percent: float | None = None
         self.lost_samples = 0
         self._title, self._link, self._stop = title, link, stop
@@ -147,5 +148,5 @@ class Headset:
     def _report(self, fault: str) -> None:
         if fault != self.fault and not self._stop.is_set():
             log.info("%s", fault)
-            self.fault = fault
+            self.fault, self.has_failed = fault, True
         self._is_silent = True
