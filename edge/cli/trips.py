@@ -4,7 +4,6 @@ import json
 import os
 import sys
 from collections.abc import Callable
-from dataclasses import asdict
 from pathlib import Path
 from typing import TypeVar
 
@@ -154,8 +153,7 @@ def _describe(trip: Trip) -> dict[str, object]:
         summary = trip.summary()
     except WakelineError as error:
         return {**described, "error": str(error)}
-    started = summary.started and summary.started.isoformat()
-    return {**described, **asdict(summary), "started": started}
+    return {**described, **summary.as_json()}
 
 
 def _row(trip: Trip) -> str:

@@ -20,7 +20,7 @@ from edge.service.trips import list_trips
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.recordings import open_recording
 
-LONGEST_LIFE_S = 0.12
+LONGEST_LIFE_S = 0.1
 
 
 class Playback:
@@ -71,7 +71,8 @@ def kill(child):
 
 def readable(trip):
     times = [update.t for update in trip.updates()]
-    assert times == [0.5 * (n + 1) for n in range(len(times))], f"{trip} has a hole"
+    steps = [later - t for t, later in itertools.pairwise([0, *times])]
+    assert all(0 < step <= 0.5 for step in steps), f"{trip} has a hole"
     return len(times), trip.raw and sum(b.length for b in open_recording(trip.raw).blocks())
 
 

@@ -1,6 +1,7 @@
 import io
 from dataclasses import replace
 from datetime import datetime
+from itertools import pairwise
 
 import edfio
 import mne
@@ -98,10 +99,7 @@ def test_lost_railed_unknown_and_off_skin_samples_are_all_missing(saved):
 def test_the_file_does_not_depend_on_the_chunking(cuts):
     whole = noise(0, 700)
     edges = [0, *sorted(cuts), 700]
-    pieces = [
-        replace(whole, start=a, counts=whole.counts[:, a:b])
-        for a, b in zip(edges, edges[1:], strict=False)  # noqa: RUF007
-    ]
+    pieces = [replace(whole, start=a, counts=whole.counts[:, a:b]) for a, b in pairwise(edges)]
     assert recorded(pieces) == recorded([whole])
 
 

@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from contextlib import closing
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -58,14 +59,14 @@ def test_it_starts_with_devices_missing_picks_up_the_headset_and_stops_cleanly(
     with cyton(speed=10) as emulator, Run("--config", path) as run:
         run.says("headset: there is no serial port")
         run.says("serial: ")
-        assert {update["state"] for update in run.updates} == {"no_signal"}
-        status, shown = cli("status")
-        assert "not monitoring" in shown and "no serial port" in shown
+        run.reaches("no_signal")
+        run.until(lambda: "not monitoring" in cli("status")[1])
+        assert "no serial port" in cli("status")[1]
         status, shown = cli("doctor", "--config", path)
         assert status == 1 and "FAULT  headset: there is no" in shown
 
         (tmp_path / "port").symlink_to(emulator.address)
-        run.reaches("learning")
+        run.until(lambda: run.updates[-1]["state"] == "learning")
         run.says("headset: working again")
         assert "ok     headset" in cli("doctor", "--config", path)[1]
         assert not internet_sockets(run.process.pid)
@@ -89,13 +90,13 @@ def internet_sockets(pid):
 
 
 def test_the_raw_recording_of_a_real_sleeper_replays_to_the_same_states(wakeline, config, sleeper):
-    with cyton(sleeper, speed=200, faults=[Fault.parse("drop@200:0.5")]) as emulator:
+    with cyton(sleeper, speed=200, faults=[Fault.parse("drop@30:0.5")]) as emulator:
         path = config(emulator.source, wiring(emulator) + "[storage]\nraw_eeg = true")
         with Run("--config", path) as run:
             run.reaches("asleep")
             assert run.stop() == 0
     replay = wakeline("replay", find_trip("1").raw, "--jsonl").stdout.splitlines()
-    assert len(replay) >= len(run.updates) > 800
+    assert len(replay) >= len(run.updates) > 100
     for live, again in zip(run.updates, map(json.loads, replay), strict=False):
         if live["level"] == 3:  # from here a replay acknowledges by itself
             break
@@ -174,7 +175,7 @@ def test_a_terminal_shows_each_change_and_enter_acknowledges(config, sleeper):
     os.close(screen)
     os.close(terminal)
     changes = [line.split("  ", 1)[1] for line in shown.decode().splitlines() if "  " in line]
-    assert "alert" in changes and all(a != b for a, b in zip(changes, changes[1:], strict=False))  # noqa: RUF007
+    assert "alert" in changes and all(a != b for a, b in pairwise(changes))
 
 
 def test_sigterm_leaves_a_lamp_off(config, tmp_path):

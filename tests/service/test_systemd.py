@@ -67,7 +67,8 @@ def private_systemd(folder):
     cgroup = Path(tempfile.mkdtemp(prefix="wakeline-test-", dir=Path(hierarchy, own)))
     inside = (
         "mount -t tmpfs run /run && mount -t cgroup2 cgroup /sys/fs/cgroup && "
-        "mkdir -p /run/systemd/system && exec /lib/systemd/systemd --user --unit=wakeline.service"
+        # The shell stays as process 1: there systemd would set up the machine as its own.
+        "mkdir -p /run/systemd/system && /lib/systemd/systemd --user --unit=wakeline.service; exit"
     )
     script = (
         f"echo $$ >{shlex.quote(str(cgroup))}/cgroup.procs && "

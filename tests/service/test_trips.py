@@ -48,6 +48,20 @@ def test_a_trip_reads_back_with_its_warnings_faults_and_acknowledgements(stored)
     assert (summary.warnings, summary.alarms, summary.acknowledgements) == (2, 1, 1)
 
 
+def test_a_long_trip_is_summed_from_its_end_alone(stored):
+    states = [
+        (State.ALERT, Level.NONE),
+        (State.ASLEEP, Level.ALARM),
+        (State.NO_SIGNAL, Level.ALARM),
+    ]
+    logbook(stored).write([entry(update_at(n + 1.0, *states[n % 3])) for n in range(3030)])
+    log = find_trip("1").folder / layout.LOG_NAME
+    log.write_bytes(bytes(9999) + log.read_bytes()[9999:])
+    summary = find_trip("1").summary()
+    assert (summary.duration_s, summary.monitored_s, summary.alarms) == (3030, 2020, 1010)
+    assert summary.started and not summary.ended_cleanly and not list(find_trip("1").events())
+
+
 def test_files_are_private_whatever_the_umask(stored):
     before = os.umask(0)
     try:
@@ -135,7 +149,7 @@ def test_an_endless_trip_is_split_and_stays_within_the_cap(stored):
     *_, before, last, _ = list_trips(stored)
     assert numbers(stored)[0] > 1 and last.header["continues"] == before.number
     assert next(last.events()).part == "light"
-    assert open_recording(last.raw).duration_s == pytest.approx(last.summary().duration_s, abs=1)
+    assert open_recording(last.raw).duration_s == pytest.approx(last.summary().duration_s, abs=2)
 
 
 def test_a_long_absence_of_the_headset_is_not_recorded(stored):

@@ -2,22 +2,24 @@
 
 import json
 import math
-from collections.abc import Iterator
+import os
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cached_property
+from itertools import chain
 from pathlib import Path
-from typing import Any
 
 from edge.service import places
 from edge.service.durable import Document
 from edge.service.trips import layout
+from edge.service.trips.summary import TripSummary
 from edge.service.update import Update
 from hal.errors import RecordingError
 from hal.recordings.recorder import whole_records
 from hal.status import Level, State, Status
 
 _MAX_LINE_BYTES = 1 << 20  # far above any record; a damaged file may have no line ends
+_TAIL_BYTES = 50_000  # over a minute of the log, so it holds the last totals
 
 
 @dataclass(frozen=True)
@@ -26,19 +28,6 @@ class TripEvent:
     kind: str  # acknowledged, fault, recovered, parked, moving or end
     part: str = ""  # of a fault and its recovery: headset, storage, or an output's name
     message: str = ""
-
-
-@dataclass(frozen=True)
-class TripSummary:
-    duration_s: float
-    monitored_s: float  # with a usable signal
-    warnings: int  # rises to level 2 or above
-    alarms: int  # rises to level 3
-    acknowledgements: int
-    faults: int
-    started: datetime | None
-    clock_synchronised: bool  # if not, `started` may be wrong by any amount
-    ended_cleanly: bool  # False after a power cut or a crash, and while the trip runs
 
 
 @dataclass(frozen=True)
@@ -71,51 +60,35 @@ class Trip:
 
     def events(self) -> Iterator[TripEvent]:
         for record in self._records():
-            if record["type"] not in ("update", "clock"):
+            if record["type"] not in ("update", "clock", "totals"):
                 part, message = str(record.get("part", "")), str(record.get("message", ""))
                 yield TripEvent(record["t"], record["type"], part, message)
 
     def summary(self) -> TripSummary:
-        clock, kinds = self.header, dict.fromkeys(("acknowledged", "fault", "end"), 0)
-        last_t = monitored_s = 0.0
-        level, warnings, alarms = Level.NONE, 0, 0
-        for record in self._records():
-            if update := _as_update(record):
-                if update.status.state is not State.NO_SIGNAL:
-                    monitored_s += update.t - last_t
-                warnings += level < Level.WARNING <= update.status.level
-                alarms += level < Level.ALARM <= update.status.level
-                last_t, level = update.t, update.status.level
-            elif record["type"] == "clock":
-                clock = record
-            elif record["type"] in kinds:
-                kinds[record["type"]] += 1
-        return TripSummary(
-            duration_s=last_t,
-            monitored_s=monitored_s,
-            warnings=warnings,
-            alarms=alarms,
-            acknowledgements=kinds["acknowledged"],
-            faults=kinds["fault"],
-            started=_as_time(clock.get("started")),
-            clock_synchronised=clock.get("clock_synchronised") is True,
-            ended_cleanly=kinds["end"] > 0,
-        )
+        summary = TripSummary()
+        records: Iterable[Document] = list(self._records(tail_bytes=_TAIL_BYTES))
+        if not any(record["type"] == "totals" for record in records):
+            records = self._records()
+        for record in chain([self.header], records):
+            summary.add(record)
+        return summary
 
-    def _records(self) -> Iterator[Document]:
+    def _records(self, tail_bytes: int | None = None) -> Iterator[Document]:
         version = self.header.get("version", layout.VERSION)
         if version != layout.VERSION:
             raise RecordingError(
                 f"{self.folder} is a trip of version {version}, and this Wakeline reads version "
                 f"{layout.VERSION}. Upgrade Wakeline to read it."
             )
-        for record in self._lines():
+        for record in self._lines(tail_bytes):
             if isinstance(record.get("type"), str) and _is_number(record.get("t")):
                 yield record
 
-    def _lines(self) -> Iterator[Document]:
+    def _lines(self, tail_bytes: int | None = None) -> Iterator[Document]:
         try:
             with (self.folder / layout.LOG_NAME).open("rb") as file:
+                if tail_bytes is not None:
+                    file.seek(max(0, os.fstat(file.fileno()).st_size - tail_bytes))
                 while line := file.readline(_MAX_LINE_BYTES):
                     if record := _parse(line):
                         yield record
@@ -178,10 +151,3 @@ def _as_update(record: Document) -> Update | None:
 
 def _is_number(value: object) -> bool:
     return isinstance(value, int | float) and math.isfinite(value)
-
-
-def _as_time(text: Any) -> datetime | None:
-    try:
-        return datetime.fromisoformat(text)
-    except (TypeError, ValueError):
-        return None

@@ -17,8 +17,11 @@ from edge.service.durable import (
     try_lock,
 )
 from edge.service.trips import layout
+from edge.service.trips.summary import TripSummary
 from hal.recordings.recorder import Recorder
 from hal.stream import Block, StreamInfo
+
+_TOTALS_EVERY_S = 60.0
 
 
 class TripWriter:
@@ -29,7 +32,8 @@ class TripWriter:
         self._files: list[BinaryIO] = []
         self._recorder: Recorder | None = None
         self._held = ExitStack()
-        self._t = 0.0
+        self._t = self._totalled_t = 0.0
+        self._summary = TripSummary()
         self._synchronised = clock.is_synchronised()
         self._started = clock.wall_time()
         self.number, self._folder = _claim_folder(data)
@@ -47,6 +51,9 @@ class TripWriter:
     def log(self, stream_t: float, kind: str, fields: Document) -> None:
         self._t = round(max(stream_t - self._origin / self._info.rate_hz, 0.0), 3)
         self._write_line({"type": kind, **fields, "t": self._t})
+        if self._t - self._totalled_t >= _TOTALS_EVERY_S:
+            self._totalled_t = self._t
+            self._write_line({"type": "totals", "t": self._t, **self._summary.as_json()})
 
     def record(self, block: Block) -> None:
         if self._recorder is None:
@@ -109,6 +116,7 @@ class TripWriter:
         return {"started": self._started.isoformat(), "clock_synchronised": self._synchronised}
 
     def _write_line(self, record: Document) -> None:
+        self._summary.add(record)
         self._files[0].write(json.dumps(record, separators=(",", ":")).encode() + b"\n")
 
 
