@@ -1,5 +1,6 @@
 """`wakeline selftest`"""
 
+import os
 import sys
 import time
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ import click
 
 from edge.alerts.cabin import SPEED_FAULT_AFTER_S, Cabin, open_cabin
 from edge.service.config import load_config
+from edge.service.places import SERVICE_CONFIG
 from hal.actuators.worker import CONNECT_HANG_S, HANG_S
 from hal.errors import ConfigError
 from hal.status import Level, State, Status
@@ -36,7 +38,7 @@ class _Findings:
     "--config",
     "config_path",
     type=click.Path(path_type=Path),
-    help="The config file that names the outputs.",
+    help=f"A config file. Default: {SERVICE_CONFIG}, if it exists.",
 )
 @click.option(
     "--seconds",
@@ -51,6 +53,8 @@ def command(config_path: Path | None, seconds: float) -> None:
     Run it parked, with the service stopped: the alarm is real, on CAN and serial too. Press the
     acknowledge button meanwhile to test it. The exit status is 1 if anything failed.
     """
+    if config_path is None and os.path.lexists(SERVICE_CONFIG):
+        config_path = SERVICE_CONFIG
     config, findings = load_config(config_path), _Findings()
     with open_cabin(config) as cabin:
         if not cabin.devices:

@@ -5,7 +5,7 @@ import math
 from hal.actuators.cue import Colour, Look
 
 # Statuses that change faster, as in a quick replay, would flash the light at over 3 Hz.
-MIN_LOOK_S = 0.35
+MIN_LOOK_S = 0.45
 
 
 class Animator:

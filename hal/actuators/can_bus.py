@@ -36,6 +36,7 @@ class _CanBus:
         self._settings = settings
         self._harness = harness
         self._bus = _open_bus(settings)
+        self._slcan_port = getattr(self._bus, "serialPortOrig", None)
         self._listener = CanListener(self._bus, settings, harness)
         self._cadence = Cadence(PERIOD_S)
         self._counter = 0
@@ -70,7 +71,14 @@ class _CanBus:
                 self._send(SWITCHED_OFF)
         finally:
             self._listener.stop()
+            self._shut_down()
+
+    def _shut_down(self) -> None:
+        try:
             self._bus.shutdown()
+        finally:
+            if self._slcan_port:  # python-can leaves it open after an unplugging
+                self._slcan_port.close()
 
     def _send(self, report: Report) -> None:
         message = can.Message(
@@ -86,8 +94,8 @@ class _CanBus:
             if not _means_full(error):
                 raise
             self._queue_full = True
-            if port := getattr(self._bus, "serialPortOrig", None):
-                port.reset_output_buffer()
+            if self._slcan_port:
+                self._slcan_port.reset_output_buffer()
 
 
 def _means_full(error: can.CanError) -> bool:

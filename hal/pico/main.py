@@ -5,10 +5,15 @@ import time
 
 from node import Node
 
-node = Node(sys.stdin.buffer, sys.stdout.buffer, time.ticks_ms())
+
+def now_ms() -> int:
+    return time.ticks_ms()  # type: ignore[return-value]  # the stubs hide that ticks are integers
+
+
+node = Node(sys.stdin.buffer, sys.stdout.buffer, now_ms())
 try:
     while True:
-        node.step(time.ticks_ms())
+        node.step(now_ms())
         time.sleep_ms(2)
 finally:
     node.switch_off()

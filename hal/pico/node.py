@@ -4,7 +4,7 @@
 """
 
 import select
-from time import ticks_add, ticks_diff
+from time import ticks_diff
 
 from micropython import const
 from parts import Button, Buzzer, Mpu6050, Strip
@@ -103,8 +103,8 @@ class Node:
     def _show_failure(self, now_ms: int) -> None:
         phase_ms = ticks_diff(now_ms, self._since_ms)
         if phase_ms >= _BEEP_EVERY_MS:  # start over, for ticks_diff holds for 6 days only
-            self._since_ms = ticks_add(self._since_ms, _BEEP_EVERY_MS)
-            phase_ms -= _BEEP_EVERY_MS
+            self._since_ms = now_ms
+            phase_ms = 0
         cap = self._cap if phase_ms % _BLINK_EVERY_MS < _BLINK_MS else 0
         self._strip.show(_FAILURE_RED * cap // 255, 0, _FAILURE_BLUE * cap // 255, now_ms)
         if phase_ms < _BEEP_MS:

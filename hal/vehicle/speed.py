@@ -3,42 +3,47 @@
 import difflib
 import math
 import re
+from pathlib import Path
 
-import cantools
-from cantools.database import Database, Message, Signal
+from cantools.database import Database, DecodeError, Message
 
 from hal.actuators.settings import SpeedSettings
 from hal.errors import ConfigError
 from hal.text import decode_text
 
-MAX_DBC_BYTES = 4 << 20  # above whole-vehicle databases; parsing takes 100 times the size
+MAX_DBC_BYTES = 8 << 20  # above whole-vehicle databases
 _KMH_BY_UNIT = {
     "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "kmph": 1.0, "km/hr": 1.0,
     "mph": 1.609344, "mi/h": 1.609344, "m/s": 3.6, "mps": 3.6,
 }  # fmt: skip
 _NO_READING = re.compile(r"sna|invalid|error|fault|fail|init|unknown|avail", re.IGNORECASE)
+_MESSAGE = re.compile(r"^[ \t]*BO_\s+(\d+)\s+(\w+)\s*:.*(?:\s+SG_\s.*)*", re.MULTILINE)
+_SIGNAL = re.compile(r"\sSG_\s+(\w+)")
 
 
 class SpeedDecoder:
     def __init__(self, settings: SpeedSettings) -> None:
-        self._message, self._signal = _find_signal(_load(settings), settings)
+        text = _read(settings.dbc)
+        definition, name = _find_signal(text, settings)
+        self._message = _parse_one_message(text, definition, settings.dbc)
+        self._signal = self._message.get_signal_by_name(name)
         unit = settings.unit or (self._signal.unit or "").lower().replace(" ", "")
         if unit not in _KMH_BY_UNIT:
             raise ConfigError(
-                f"the DBC gives {settings.signal} the unit '{unit}', which is no known speed. "
+                f"the DBC gives {name} the unit '{unit}', which is no known speed. "
                 'Set unit in [can.speed] to "km/h", "mph" or "m/s".'
             )
         self._to_kmh = _KMH_BY_UNIT[unit]
         named = self._signal.choices.items() if self._signal.choices else ()
-        self._no_reading = {raw for raw, name in named if _NO_READING.search(str(name))}
+        self._no_reading = {raw for raw, label in named if _NO_READING.search(str(label))}
         self.frame_id = self._message.frame_id
         self.is_extended = self._message.is_extended_frame
 
     def kmh(self, data: bytes) -> float | None:
-        """NaN for a reading that is marked or seen to be bad; None for a frame without one."""
+        """NaN for a reading that the DBC names as bad; None for a frame without a reading."""
         try:
             values = self._message.decode_simple(data, decode_choices=False, scaling=False)
-        except cantools.database.DecodeError:
+        except DecodeError:
             return None
         raw = values.get(self._signal.name)
         if not isinstance(raw, int | float):  # a multiplexed frame that holds other signals
@@ -48,39 +53,48 @@ class SpeedDecoder:
         return (raw * self._signal.scale + self._signal.offset) * self._to_kmh
 
 
-def _load(settings: SpeedSettings) -> Database:
-    path = settings.dbc
+def _read(path: Path) -> str:
     try:
         with path.open("rb") as file:
             raw = file.read(MAX_DBC_BYTES + 1)
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}. Correct dbc in [can.speed].") from None
-    cure = "Give [can.speed] a DBC file that holds just the speed message."
     if len(raw) > MAX_DBC_BYTES:
-        raise ConfigError(f"{path} is over {MAX_DBC_BYTES >> 20} MiB. {cure}")
-    database = Database(strict=False)  # vehicles' files often have overlapping signals
-    try:
-        database.add_dbc_string("\n".join(decode_text(raw).splitlines()))
-    except Exception as error:  # the parser has no one type of error
-        raise ConfigError(f"{path} is no readable DBC ({str(error)[:200]}). {cure}") from None
-    return database
+        raise ConfigError(f"{path} is over {MAX_DBC_BYTES >> 20} MiB. Keep just the speed message.")
+    return decode_text(raw).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _find_signal(database: Database, settings: SpeedSettings) -> tuple[Message, Signal]:
-    signals = {
-        f"{message.name}.{signal.name}": (message, signal)
-        for message in database.messages
-        for signal in message.signals
+def _find_signal(text: str, settings: SpeedSettings) -> tuple[re.Match[str], str]:
+    """The definition of the message that holds the signal, and the signal's exact name."""
+    messages = {
+        f"{message[2]}.{signal}": message
+        for message in _MESSAGE.finditer(text)
+        for signal in _SIGNAL.findall(message[0])
     }
+    if not messages:
+        raise ConfigError(f"{settings.dbc} is no DBC with signals. Correct dbc in [can.speed].")
     wanted = settings.signal.strip()
-    found = [name for name in signals if f".{name}".endswith(f".{wanted}")] or [
-        name for name in signals if f".{name}".lower().endswith(f".{wanted}".lower())
+    found = [name for name in messages if f".{name}".endswith(f".{wanted}")] or [
+        name for name in messages if f".{name}".lower().endswith(f".{wanted}".lower())
     ]
     if len(found) == 1:
-        return signals[found[0]]
-    likely = found or [name for name in signals if re.search("spe?e?d", name, re.IGNORECASE)]
-    examples = ", ".join(difflib.get_close_matches(wanted, likely or signals, n=5, cutoff=0))
+        return messages[found[0]], found[0].partition(".")[2]
+    likely = found or [name for name in messages if re.search("spe?e?d", name, re.IGNORECASE)]
+    examples = ", ".join(difflib.get_close_matches(wanted, likely or messages, n=5, cutoff=0))
     raise ConfigError(
         f"{settings.dbc} has {'more than one' if found else 'no'} signal {wanted}. "
-        f"Set signal in [can.speed] to one that it has ({examples or 'it has none'})."
+        f"Set signal in [can.speed] to one that it has ({examples})."
     )
+
+
+def _parse_one_message(text: str, definition: re.Match[str], path: Path) -> Message:
+    """Parsing a whole vehicle's DBC would take more memory than the service has."""
+    about_it = rf"^[ \t]*(?:VAL_|SIG_VALTYPE_|SG_MUL_VAL_)[ \t]+{definition[1]}\s[^;]*;"
+    parts = ['VERSION ""', definition[0], *re.findall(about_it, text, re.MULTILINE), ""]
+    database = Database(strict=False)  # vehicles' files often have overlapping signals
+    try:
+        database.add_dbc_string("\n".join(parts))
+        return database.messages[0]
+    except Exception as error:  # the parser has no one type of error
+        reason = re.sub(r" at line \d+, column \d+", "", str(error))[:200]  # not the file's lines
+        raise ConfigError(f"{path}: cannot read {definition[2]} ({reason}). Mend it.") from None

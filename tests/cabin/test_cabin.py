@@ -1,0 +1,121 @@
+import subprocess
+import sys
+import threading
+
+import pytest
+from pydantic import ValidationError
+
+from edge.alerts import cabin as cabin_module
+from edge.alerts.cabin import check_cabin, open_cabin
+from hal.actuators import can_bus, strips, worker
+from hal.actuators.settings import CabinSections
+from tests.cabin.rigs import ALARM, pitches, running, slcan, status, until, ws2812_colours
+
+
+def cabin_threads():
+    return [thread.name for thread in threading.enumerate() if thread.name.startswith("cabin-")]
+
+
+def test_with_nothing_configured_nothing_happens():
+    with open_cabin(CabinSections()) as cabin:
+        cabin.publish(ALARM)
+        assert not (cabin.take_acknowledgement() or cabin.is_parked() or cabin.faults())
+        assert cabin.motion_sensor is None and not cabin_threads()
+    assert check_cabin(CabinSections()) == []
+
+
+def test_a_library_is_loaded_only_for_the_device_that_needs_it():
+    script = """
+import sys
+from edge.alerts.cabin import CabinSections, open_cabin
+def loaded(): print(*sorted({"can", "cantools", "gpiozero", "scipy"} & set(sys.modules)))
+loaded()
+with open_cabin(CabinSections(can={"interface": "virtual", "send_status": True})) as cabin:
+    cabin.wait_until_tried(60)
+loaded()
+"""
+    result = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert result.stdout == "\ncan\n", result.stderr
+
+
+def test_a_change_of_level_wakes_the_outputs_without_waiting_for_a_tick(pty, spi, monkeypatch):
+    monkeypatch.setattr(worker, "MAX_WAIT_S", 1000)
+    monkeypatch.setattr(can_bus, "PERIOD_S", 1000)
+    monkeypatch.setattr("hal.actuators.animator._glow_at", lambda look, _: (look.glows[0][0], 1000))
+    light = {"kind": "ws2812", "device": str(spi), "brightness": 1}
+    with running(status(), can=slcan(pty, send_status=True), light=light) as loop:
+        until(lambda: pty.frames() and ws2812_colours(spi))
+        loop.status = ALARM
+        until(lambda: pty.frames()[-1]["Level"] == 3 and ws2812_colours(spi)[-1] == (255, 0, 0))
+
+
+def test_when_the_loop_stalls_the_vehicle_hears_nothing_and_the_driver_is_told(make_pty, spi, card):
+    bus, line = make_pty(), make_pty()
+    with running(
+        can=slcan(bus, send_status=True),
+        serial={"port": line.path},
+        light={"kind": "ws2812", "device": str(spi), "brightness": 1},
+        sound={"device": card.name},
+    ) as loop:
+        until(lambda: bus.frames() and line.sentences() and (255, 0, 0) in ws2812_colours(spi))
+        loop.status = None
+        until(lambda: 590 in pitches(card.samples()) and ws2812_colours(spi)[-1] == (110, 0, 140))
+        frames, lines, colours = len(bus.frames()), len(line.sentences()), len(ws2812_colours(spi))
+        until(lambda: len(ws2812_colours(spi)) > colours + 2)
+        assert (len(bus.frames()), len(line.sentences())) == (frames, lines)
+        assert (255, 0, 0) not in ws2812_colours(spi)[colours:]
+        loop.status = ALARM
+        until(lambda: len(bus.frames()) > frames)
+    assert not cabin_threads()
+
+
+def test_nothing_reaches_the_bus_before_the_loop_has_run(pty):
+    with running(None, can=slcan(pty, send_status=True)) as loop:
+        loop.cabin.wait_until_tried(30)
+    assert b"O\r" in pty.read() and not pty.frames()
+
+
+def test_a_hung_output_is_reported_and_retried_and_holds_up_no_other(pty, spi, monkeypatch):
+    released, hanging = threading.Event(), threading.Event()
+    show = strips.Strip.show
+
+    def hang(strip, colour):
+        return released.wait() if hanging.is_set() else show(strip, colour)
+
+    monkeypatch.setattr(strips.Strip, "show", hang)
+    monkeypatch.setattr(worker, "HANG_S", 0.3)
+    hanging.set()
+    light = {"kind": "ws2812", "device": str(spi), "brightness": 1}
+    try:
+        with running(status(), light=light, serial={"port": pty.path}) as loop:
+            assert "hangs" in until(lambda: loop.fault("light"))
+            hanging.clear()
+            loop.status = ALARM
+            until(lambda: (255, 0, 0) in ws2812_colours(spi) and not loop.fault("light"))
+            hanging.set()
+            until(lambda: cabin_threads().count("cabin-light") == worker.MAX_THREADS)
+            lines = len(pty.sentences())
+            until(lambda: sum(line["faults"] == "01" for line in pty.sentences()[lines:]) > 1)
+            assert cabin_threads().count("cabin-light") == worker.MAX_THREADS
+            monkeypatch.setattr(cabin_module, "CLOSE_TIMEOUT_S", 0.1)
+    finally:
+        released.set()
+    until(lambda: not cabin_threads())
+
+
+@pytest.mark.parametrize(
+    ("tables", "cause"),
+    [
+        ({"can": {}}, "send_status = true"),
+        ({"can": {"send_status": True, "status_id": 0x800}}, "extended_ids"),
+        ({"can": {"send_status": True, "status_id": 0x5A1}}, "the same"),
+        ({"light": {"kind": "ws2812", "leds": 161}}, "lower leds"),
+        ({"light": {"kind": "led"}}, "set device"),
+        ({"light": {"kind": "pwm", "channels": [0, 1]}}, "three different"),
+        ({"buzzer": {"pin": 4}, "button": {"pin": 4}}, "same pin"),
+        ({"serial": {"port": "a"}, "node": {"port": "a"}}, "same port"),
+    ],
+)
+def test_a_config_that_cannot_work_is_refused(tables, cause):
+    with pytest.raises(ValidationError, match=cause):
+        CabinSections.model_validate(tables)
