@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
@@ -16,6 +17,9 @@ _GROUPED = {
     for mark, decimal in ((".", ","), (",", "."))
 }
 _CLOCK = re.compile(r"(?:(\d+):)?(\d+):(\d\d)(?:[.,:](\d+))?\s*([AP]M)?", re.IGNORECASE)
+_REMARK = re.compile(
+    r"""\s*"?(%|#(?!N/A|[A-Z/0]+[!?])|(total|sum|summe|mean|average)"?\s*[,;\t])""", re.IGNORECASE
+)
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -32,7 +36,7 @@ class Spelling:
 
     def number(self, cell: str) -> float | None:
         """NaN for a cell that is empty or says that it has no value; None for any other text."""
-        text = cell.strip().translate(_SIGNS_AND_SPACES)
+        text = unicodedata.normalize("NFKC", cell).strip().translate(_SIGNS_AND_SPACES)
         if not text or text.lower() in _ABSENT:
             return math.nan
         thousands = "." if self.decimal_comma else ","
@@ -53,6 +57,11 @@ class Spelling:
         except ValueError:
             return _time_of_day(cell)
         return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
+
+
+def is_remark(line: str) -> bool:
+    """Whether a line is a comment or a spreadsheet's summary row, whatever numbers it holds."""
+    return _REMARK.match(line) is not None
 
 
 def uses_decimal_comma(rows: Sequence[Sequence[str]]) -> bool:

@@ -34,7 +34,7 @@ _TIME_LABELS = (
     re.compile(r"TIME(STAMP)?S?"),
     re.compile(r".*TIME.*|T|TS|T[MU]?S|(MILLI)?SEC(OND)?S?|MS|MILLIS|UNIXTS|ZEIT|TEMPS|TIEMPO"),
 )
-_TIME_UNITS_S = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "µs": 1e-6}
+_TIME_UNITS_S = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6}
 
 
 @dataclass(frozen=True)
@@ -224,7 +224,7 @@ def _named(head: TableHead) -> Dialect | None:
 def _unnamed(head: TableHead) -> Dialect:
     """BrainFlow's, or numbers with nothing to say what they are."""
     labels = [f"column {n + 1}" for n in range(head.width)]
-    firsts = [(_numbers(head, n) or [0.0])[-1] for n in range(head.width)]
+    firsts = [(_numbers(head, n) or [0.0])[0] for n in range(head.width)]
     clocks = [n for n, value in enumerate(firsts) if _UNIX_SECONDS[0] < value < _UNIX_SECONDS[1]]
     if not clocks:
         return _plain(head, labels)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hal.errors import RecordingError
-from hal.recordings.cells import Spelling, uses_decimal_comma
+from hal.recordings.cells import Spelling, is_remark, uses_decimal_comma
 from hal.recordings.recording import Event, Recording, printable
 from hal.text import decode_text
 
@@ -33,7 +33,7 @@ def _read_table(path: Path) -> list[Event]:
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise RecordingError(f"it is over the limit of {_MAX_BYTES >> 20} MiB. Shorten it.")
-        return _parse(decode_text(path.read_bytes()).rstrip("\0\x1a"))
+        return _parse(decode_text(path.read_bytes()).replace("\0", "").rstrip("\x1a"))
     except (RecordingError, csv.Error) as error:
         raise RecordingError(printable(f"{path}: {error}")) from None
 
@@ -82,7 +82,9 @@ def _find_rows(text: str) -> tuple[list[str], dict[int, list[str]]]:
         for _, row in rows:
             names = _column_names(row)
             if "onset" in names and {"duration", *_LABEL_COLUMNS} & set(names):
-                return names, {n: row for n, row in rows if any(row) and not row[0].startswith("#")}
+                return names, {
+                    n: row for n, row in rows if any(row) and not is_remark(row[0] + ",")
+                }
     raise RecordingError(
         "it has no header with the columns onset, duration and trial_type. Add one."
     )

@@ -66,18 +66,22 @@ class _GapFinder:
 
     def _jitter(self, lateness: Times) -> float:
         """The largest step of a typical second."""
-        steps = np.abs(np.diff(lateness, prepend=lateness[0]))
-        seconds = np.array_split(steps, max(1, int(len(steps) / self._rate_hz)))
-        largest = float(np.median([second.max() for second in seconds]))
+        steps = np.diff(lateness, prepend=lateness[0])
         # Exact timestamps with a lost packet in every second are not jittery.
-        mostly_even = np.mean(steps < 0.5 / self._rate_hz) > 0.9
-        never_back = np.diff(lateness, prepend=lateness[0]).min() > -0.5 / self._rate_hz
-        return 0.0 if mostly_even and never_back else largest
+        if (
+            np.mean(np.abs(steps) * self._rate_hz < 0.5) > 0.9
+            and steps.min() * self._rate_hz > -0.5
+        ):
+            return 0.0
+        seconds = np.array_split(np.abs(steps), max(1, int(len(steps) / self._rate_hz)))
+        return float(np.median([second.max() for second in seconds]))
 
     def _lasting_part(self, lateness: Times, at: int, step_s: float, jitter_s: float) -> float:
         before = lateness[max(0, at - self._span) : at]
         floor = max(before.min(), np.median(before) - jitter_s)  # a stray early stamp is no floor
         after = lateness[at : at + max(self._span, round(min(3 * step_s, 60) * self._rate_hz))]
+        if len(after) < self._span:  # the file may end inside a burst
+            floor += jitter_s
         return float(min(step_s, after.min() - floor))
 
 

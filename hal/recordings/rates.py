@@ -22,6 +22,7 @@ _DEVICE_ERROR = 0.15  # lost packets slow the apparent rate of a known device
 _DISAGREEMENT = 0.25  # timestamps further than this from the rate count something else
 _FEWEST_STAMPS = 4
 _LONGEST_BURST = 1.5  # s; timestamps in whole seconds step by 1
+_BURST_QUANTILE = 0.998  # of the steps: a burst holds up to 500 samples
 
 
 @dataclass(frozen=True)
@@ -88,15 +89,17 @@ def _period(steps_s: Times) -> float:
     regular = np.abs(steps_s - usual) < 0.6 * usual
     if regular.mean() > 0.95:
         return float(steps_s[regular].mean())
-    # Samples were stamped on arrival, in bursts: only long spans show the rate. Gaps and steps
-    # back are first closed up, and the shorter ones are outvoted.
-    steady = np.abs(steps_s) < max(_LONGEST_BURST, 10 * usual)
-    if not steady.any():
-        return 0.0
-    times = np.cumsum(steps_s[steady])
-    lags = np.unique(np.linspace(len(times) / 16, len(times) / 4, 16).astype(int).clip(1))
-    slopes = [np.median(times[lag:] - times[:-lag]) / lag for lag in lags if lag < len(times)]
-    return float(np.mean(slopes)) if slopes else 0.0
+    # Samples were stamped on arrival, in bursts: only long spans show the rate.
+    breaks = np.cumsum(np.abs(steps_s) > max(_LONGEST_BURST, 10 * usual))
+    burst_s = float(np.quantile(np.abs(steps_s), _BURST_QUANTILE))
+    times = np.cumsum(steps_s)
+    periods = []
+    for lag in np.unique(np.linspace(len(times) / 16, len(times) / 4, 16).astype(int).clip(1)):
+        spans = (times[lag:] - times[:-lag])[breaks[lag:] == breaks[:-lag]]
+        if spans.size:  # those with a short gap or a step back in them are outvoted
+            typical = np.abs(spans - np.quantile(spans, 0.5, method="lower")) <= 1.1 * burst_s
+            periods.append(spans[typical].mean() / lag)
+    return float(np.median(periods)) if periods else 0.0
 
 
 def _nearest_nominal(rate_hz: float, dialect: Dialect) -> float:

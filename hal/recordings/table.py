@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from hal.errors import RecordingError
 from hal.recordings.assembly import assemble
+from hal.recordings.cells import is_remark
 from hal.recordings.columns import Batch, Selection
 from hal.recordings.dialects import recognise
 from hal.recordings.lines import Lines
@@ -72,6 +73,7 @@ class _Parser:
 
     def parse(self, lines: list[str]) -> Batch:
         padding = [""] * self._width
+        lines = [line if line[:1].isdigit() or not is_remark(line) else "" for line in lines]
         rows = (
             row if len(row) >= self._width else row + padding
             for row in map(self._spelling.split, lines)

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import islice
@@ -9,7 +10,7 @@ from pathlib import Path
 from statistics import median_high
 
 from hal.errors import RecordingError
-from hal.recordings.cells import Spelling, uses_decimal_comma
+from hal.recordings.cells import Spelling, is_remark, uses_decimal_comma
 from hal.recordings.layout import site_name
 from hal.recordings.limits import check_signal_count
 from hal.recordings.lines import Lines
@@ -19,7 +20,7 @@ _HEAD_LINES = 300  # titles and comments must end within these
 _TYPICAL_LINES = 30  # the last ones of the head show what a row of data looks like
 _STEADY_ROWS = 3  # fewer rows of numbers may be part of a title, such as "Rate,256"
 _SEPARATORS = ("\t", ";", ",", "|", None)
-_COMMENT_MARKS = "%#"
+_AROUND_NAMES = "%#' "  # numpy writes its header as a comment
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 # Early OpenBCI GUIs follow the locale for decimals, but keep ", " between the cells.
 _COMMA_FOR_BOTH = re.compile(r"\d+(, -?\d+,\d+){4}")
@@ -77,7 +78,7 @@ def _find_table(lines: list[str], spelling: Spelling) -> TableHead:
     # The fewest, nearly: EmotivPRO fills some of its columns only now and then.
     usual = sorted(count for count in list(numbers.values())[-_TYPICAL_LINES:] if count)
     least = usual[len(usual) // 4] * 0.6 if usual else 1
-    data = [n for n in rows if numbers[n] >= least and lines[n].lstrip()[0] not in _COMMENT_MARKS]
+    data = [n for n in rows if numbers[n] >= least and not is_remark(lines[n])]
     if not data:
         raise RecordingError(f"it holds no rows of numbers. Wakeline reads {KNOWN_FORMATS}.")
     rank = {n: place for place, n in enumerate(rows)}
@@ -95,7 +96,7 @@ def _find_header(
 ) -> tuple[int, tuple[str, ...]]:
     """The last of the rows with the most electrodes; with none, the last of the widest."""
     candidates = {
-        n: tuple(cell.strip().strip(_COMMENT_MARKS + "' ") for cell in row)
+        n: tuple(unicodedata.normalize("NFKC", cell).strip().strip(_AROUND_NAMES) for cell in row)
         for n, row in rows.items()
         if numbers[n] < len(row) / 2
     }
