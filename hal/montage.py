@@ -69,5 +69,5 @@ def _site_position(site: str) -> Point:
     if steps_out > 4 or row < -4:
         return rim * math.cos(_STEP) - np.array([0.0, 0.0, math.sin(_STEP)])
     arc, share = math.acos(float(midline @ rim)), steps_out / 4
-    between: Point = math.sin((1 - share) * arc) * midline + math.sin(share * arc) * rim
-    return between / math.sin(arc)
+    between = math.sin((1 - share) * arc) * midline + math.sin(share * arc) * rim
+    return np.asarray(between / math.sin(arc))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from edge.detectors.base import Reading
+from edge.detectors.baseline import NO_CEILING
 from edge.detectors.rhythm import RhythmDetector, Smoother, percent, weights_of
 from edge.dsp.artifacts import sees_blinks
 from edge.dsp.frame import Artifact, Frame
@@ -16,21 +17,24 @@ from hal.stream import Floats, StreamInfo
 _PEAK = weights_of(alpha=1.0, theta=-0.5, sigma=-0.5)
 # Half way between that and alpha itself: a peak that shows only as its neighbours fall counts less.
 _POWERED_PEAK = weights_of(alpha=1.0, theta=-0.25, sigma=-0.25)
+_MUSCLE = weights_of(muscle=1.0)
 ALERT_PEAK_LIMIT_DB = 6.0  # a baseline above this was taken with the eyes shut
-_NO_LIMIT = 1e3
 POSTERIOR_BIAS = 3.0  # alpha is strongest at the back: O1 counts 17 times as much as Cz
 
 EYES_TIME_S = 10.0  # a strong rhythm passes the threshold in 3 s, a weak one in 15 s
 EYES_RISE_DB = 2.5
-EYES_PEAK_DB = 1.0  # there must be a peak at all
+EYES_PEAK_DB = 1.0  # the peak itself must have grown
 EYES_LIMIT_DB = 4.0  # under the threshold within 5 s of the eyes opening
 EYES_LOG_ODDS_DB = 1.5
-EYES_SHUT_DB = 6.0  # a rise this high over BURST_TIME_S is shut eyes, not mere drowsiness
+EYES_SHUT_DB = 5.0  # a rise this high over BURST_TIME_S is shut eyes, not mere drowsiness
+USUAL_BLINKS = 5  # seen, before their absence means anything
+OVERDUE_BLINKS = 3.0  # missed at the usual rate; by chance, one pause in twenty is that long
+NO_BLINKS_DB = 0.3
 BURST_TIME_S = 1.5  # about the length of an alpha spindle
 
-SPINDLE_RISE_DB = 2.0  # above the baseline; chance alone rarely gets there
+SPINDLE_RISE_DB = 2.5  # above the baseline; chance alone rarely gets there
 SPINDLE_TIMES_S = (8.0, 60.0)  # the spindles just now, and those of the last minutes
-SPINDLE_WARN_DB = 0.9  # mean excess
+SPINDLE_WARN_DB = 0.65  # mean excess
 _SPINDLE_FLOOR_DB = 0.02
 
 _BLINK = int(Artifact.BLINK)
@@ -41,6 +45,32 @@ def _posterior_weights(info: StreamInfo) -> list[float]:
     return [1.0 if point is None else math.exp(-POSTERIOR_BIAS * point[1]) for point in points]
 
 
+class _Blinks:
+    """Counts blinks, to tell how many are overdue."""
+
+    def __init__(self, info: StreamInfo) -> None:
+        # Both eyes blink together, while an electrode that pops is alone.
+        self._channels = 2 if sum(map(sees_blinks, info.channels)) >= 2 else 1
+        self._count = self._updates = self._last_at = 0
+        self.now = False
+
+    def update(self, frame: Frame) -> None:
+        marked = np.count_nonzero((frame.artifacts & _BLINK) * frame.intact)
+        was_blinking, self.now = self.now, bool(marked >= self._channels)
+        self._updates += 1
+        if self.now:
+            self._count += not was_blinking
+            self._last_at = self._updates
+
+    @property
+    def stopped(self) -> float:
+        """0 to 1: how surely blinking has stopped. It stays 0 on a montage that shows none."""
+        if self._count < USUAL_BLINKS:
+            return 0.0
+        overdue = (self._updates - self._last_at) * self._count / self._last_at
+        return min(overdue / OVERDUE_BLINKS, 1.0)
+
+
 class Eyes(RhythmDetector):
     """The fast path for shut eyes: alpha that has built up since the last blink.
 
@@ -48,29 +78,27 @@ class Eyes(RhythmDetector):
     """
 
     def __init__(self, info: StreamInfo, settings: Section) -> None:
-        super().__init__(
-            info,
-            (_POWERED_PEAK, _PEAK),
-            (_NO_LIMIT, ALERT_PEAK_LIMIT_DB),
-            _posterior_weights(info),
-        )
-        self._rise = Smoother(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
+        ceiling = (NO_CEILING, ALERT_PEAK_LIMIT_DB, NO_CEILING)
+        super().__init__(info, (_POWERED_PEAK, _PEAK, _MUSCLE), ceiling, _posterior_weights(info))
+        self._blinks = _Blinks(info)
+        self._powered = Smoother(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
         self._peak = Smoother(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
+        self._muscle = Smoother(self.grid, EYES_TIME_S, limit=2 * EYES_LIMIT_DB)
         self._burst = Smoother(self.grid, BURST_TIME_S)
-        # Both eyes blink together, while an electrode that pops is alone.
-        self._blink_channels = 2 if sum(map(sees_blinks, info.channels)) >= 2 else 1
 
     def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
-        if np.count_nonzero((frame.artifacts & _BLINK) * frame.intact) >= self._blink_channels:
-            self._rise.value = self._peak.value = 0.0
-        weights = weights * frame.clean
-        powered_db, peak_db = (weights @ features).tolist()
-        rise_db = powered_db - float(weights @ usual[:, 0])
-        margin_db = min(
-            self._rise.add(rise_db) - EYES_RISE_DB, self._peak.add(peak_db) - EYES_PEAK_DB
-        )
-        shut = self._burst.add(rise_db) >= EYES_SHUT_DB
-        return Reading(self._rise.value, percent(EYES_LOG_ODDS_DB * margin_db), shut)
+        self._blinks.update(frame)
+        if self._blinks.now:
+            self._powered.value = self._peak.value = self._muscle.value = 0.0
+        powered_db, peak_db, muscle_db = ((weights * frame.clean) @ (features - usual)).tolist()
+        # Broadband muscle lifts the powered peak by half its own rise. That is taken out, unless
+        # the lack of blinks speaks for shut eyes.
+        stopped = self._blinks.stopped
+        doubt_db = (1 - stopped) * max(self._muscle.add(muscle_db), 0.0) / 2
+        rise_db = self._powered.add(powered_db) - doubt_db + stopped * NO_BLINKS_DB
+        margin_db = min(rise_db - EYES_RISE_DB, self._peak.add(peak_db) - EYES_PEAK_DB)
+        shut = self._burst.add(min(powered_db, peak_db)) >= EYES_SHUT_DB
+        return Reading(rise_db, percent(EYES_LOG_ODDS_DB * margin_db), shut)
 
 
 class Spindles(RhythmDetector):

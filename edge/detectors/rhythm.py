@@ -8,6 +8,7 @@ import numpy as np
 
 from edge.detectors.base import Detector, Reading, Snapshot
 from edge.detectors.baseline import Baseline
+from edge.detectors.calibration import logistic
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from edge.dsp.spectra import LEVEL_BANDS_HZ
@@ -22,7 +23,7 @@ def weights_of(**weight_by_band: float) -> list[float]:
 
 
 def percent(log_odds: float) -> float:
-    return 50 + 50 * math.tanh(log_odds / 2)
+    return 100 * logistic(log_odds)
 
 
 class Smoother:

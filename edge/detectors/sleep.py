@@ -7,6 +7,7 @@ electrode. The other knows change from the driver's baseline, and is misled by a
 from pathlib import Path
 
 from edge.detectors.base import Reading
+from edge.detectors.baseline import NO_CEILING
 from edge.detectors.model_file import load_model, shipped_path
 from edge.detectors.rhythm import RhythmDetector, Smoother, percent
 from edge.dsp.frame import Artifact, Frame
@@ -21,7 +22,6 @@ SLEEP_LIMIT = 3.0  # log odds: under the threshold within 5 s of waking
 BLINK_LOG_ODDS = -3.0  # a blink hides the slow waves, and sleepers do not blink
 SLEEPING_START_GAIN = 2.0  # a baseline that itself looks like sleep counts as change
 DEEP_LOG_ODDS = 0.5  # from here it is called sleep; below, the drowsiness of stage 1
-_NO_LIMIT = 1e3
 
 _BLINK = int(Artifact.BLINK)
 
@@ -36,7 +36,7 @@ class Sleep(RhythmDetector):
     def __init__(self, info: StreamInfo, settings: SleepSettings) -> None:
         model = load_model(settings.model or shipped_path(KIND), KIND)
         features = model.array("weights", 2, len(LEVEL_BANDS_HZ)).tolist()
-        super().__init__(info, features, (_NO_LIMIT, _NO_LIMIT), [1.0] * len(info.channels))
+        super().__init__(info, features, (NO_CEILING, NO_CEILING), [1.0] * len(info.channels))
         self._level_bias, self._change_bias = model.array("biases", 2).tolist()
         self._level = Smoother(self.grid, SLEEP_TIME_S, BLINK_LOG_ODDS, SLEEP_LIMIT)
         self._change = Smoother(self.grid, SLEEP_TIME_S, BLINK_LOG_ODDS, SLEEP_LIMIT)
