@@ -19,22 +19,24 @@ _PEAK = weights_of(alpha=1.0, theta=-0.5, sigma=-0.5)
 _POWERED_PEAK = weights_of(alpha=1.0, theta=-0.25, sigma=-0.25)
 _MUSCLE = weights_of(muscle=1.0)
 ALERT_PEAK_LIMIT_DB = 6.0  # a baseline above this was taken with the eyes shut
+MUSCLE_DOUBT = 0.6  # dB a dB: tense muscles reach into the alpha band, and the drowsy relax
 POSTERIOR_BIAS = 3.0  # alpha is strongest at the back: O1 counts 17 times as much as Cz
 
 EYES_TIME_S = 10.0  # a strong rhythm passes the threshold in 3 s, a weak one in 15 s
-EYES_RISE_DB = 2.5
+EYES_RISE_DB = 2.8
 EYES_PEAK_DB = 1.0  # the peak itself must have grown
-EYES_LIMIT_DB = 4.0  # under the threshold within 5 s of the eyes opening
+EYES_LIMIT_DB = 4.4  # under the threshold within 5 s of the eyes opening
 EYES_LOG_ODDS_DB = 1.5
 EYES_SHUT_DB = 5.0  # a rise this high over BURST_TIME_S is shut eyes, not mere drowsiness
 USUAL_BLINKS = 5  # seen, before their absence means anything
 OVERDUE_BLINKS = 3.0  # missed at the usual rate; by chance, one pause in twenty is that long
-NO_BLINKS_DB = 0.3
+NO_BLINKS_DB = 0.6
 BURST_TIME_S = 1.5  # about the length of an alpha spindle
 
 SPINDLE_RISE_DB = 2.5  # above the baseline; chance alone rarely gets there
+SPINDLE_LIMIT_DB = 3.0  # of excess: many spindles mean more than one large one
 SPINDLE_TIMES_S = (8.0, 60.0)  # the spindles just now, and those of the last minutes
-SPINDLE_WARN_DB = 0.65  # mean excess
+SPINDLE_WARN_DB = 0.55  # mean excess
 _SPINDLE_FLOOR_DB = 0.02
 
 _BLINK = int(Artifact.BLINK)
@@ -91,10 +93,9 @@ class Eyes(RhythmDetector):
         if self._blinks.now:
             self._powered.value = self._peak.value = self._muscle.value = 0.0
         powered_db, peak_db, muscle_db = ((weights * frame.clean) @ (features - usual)).tolist()
-        # Broadband muscle lifts the powered peak by half its own rise. That is taken out, unless
-        # the lack of blinks speaks for shut eyes.
+        # Muscle is held against the rise, unless the lack of blinks speaks for shut eyes.
         stopped = self._blinks.stopped
-        doubt_db = (1 - stopped) * max(self._muscle.add(muscle_db), 0.0) / 2
+        doubt_db = (1 - stopped) * MUSCLE_DOUBT * max(self._muscle.add(muscle_db), 0.0)
         rise_db = self._powered.add(powered_db) - doubt_db + stopped * NO_BLINKS_DB
         margin_db = min(rise_db - EYES_RISE_DB, self._peak.add(peak_db) - EYES_PEAK_DB)
         shut = self._burst.add(min(powered_db, peak_db)) >= EYES_SHUT_DB
@@ -108,13 +109,16 @@ class Spindles(RhythmDetector):
     """
 
     def __init__(self, info: StreamInfo, settings: Section) -> None:
-        super().__init__(info, (_PEAK,), (ALERT_PEAK_LIMIT_DB,), _posterior_weights(info))
+        ceiling = (ALERT_PEAK_LIMIT_DB, NO_CEILING)
+        super().__init__(info, (_PEAK, _MUSCLE), ceiling, _posterior_weights(info))
+        self._muscle = Smoother(self.grid, 2 * BURST_TIME_S)
         self._burst = Smoother(self.grid, BURST_TIME_S)
         self._means = [Smoother(self.grid, time_s) for time_s in SPINDLE_TIMES_S]
 
     def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
-        rise_db = float((weights * frame.clean) @ (features - usual)[:, 0])
-        excess_db = max(0.0, self._burst.add(rise_db) - SPINDLE_RISE_DB)
+        peak_db, muscle_db = ((weights * frame.clean) @ (features - usual)).tolist()
+        rise_db = self._burst.add(peak_db) - MUSCLE_DOUBT * max(self._muscle.add(muscle_db), 0.0)
+        excess_db = min(max(rise_db - SPINDLE_RISE_DB, 0.0), SPINDLE_LIMIT_DB)
         score = sum(mean.add(excess_db) for mean in self._means) / len(self._means)
         ratio = (score + _SPINDLE_FLOOR_DB) / (SPINDLE_WARN_DB + _SPINDLE_FLOOR_DB)
         return Reading(score, percent(math.log(ratio)))

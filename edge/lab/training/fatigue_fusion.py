@@ -1,0 +1,143 @@
+"""Fits the blend: its weights from drowsy against awake, its threshold from alert time alone."""
+
+from collections.abc import Collection, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from sklearn.linear_model import LogisticRegression
+
+from edge.detectors.fusion import KIND, log_odds
+from edge.detectors.model_file import Model
+from edge.detectors.table import DETECTORS, build_detectors
+from edge.dsp.subspace import Doubles
+from edge.lab.corpus import Labelled
+from edge.lab.labels import AWAKE, SLEEPY
+from edge.lab.training.recipe import Learning, Recipe, Trainer, TrainingError, require
+from hal.stream import Mask
+
+if TYPE_CHECKING:
+    from edge.service.config import Config
+
+FALSE_WARNINGS_AN_HOUR = 0.5  # for the blend; the fast paths add their own
+_SEPARATE_S = 30.0
+_SETTLED_S = 180.0  # of a recording, left to the baselines
+_CLASS_WEIGHT = 10.0  # in examples, for each class of each recording: neighbours say little more
+_MIN_UPDATES = 40
+# They need no fitted model, so the shipped blend does not depend on the other shipped models.
+_UNFITTED = ("rissa", "alert_model", "spindles")
+_NAMES = tuple(DETECTORS)
+
+
+class Trace(NamedTuple):
+    times_s: Doubles
+    log_odds: Doubles  # (updates, detectors); NaN where one has no value
+
+
+def _extract(names: Collection[str], recording: Labelled, config: "Config", _: object) -> Trace:
+    off = (*config.detectors.off, *config.fusion.alone, *set(_NAMES).difference(names))
+    detectors, _ = build_detectors(recording.info, config.detectors.model_copy(update={"off": off}))
+    blended = {name: one for name, one in detectors.items() if one.feeds == "fatigue"}
+    learning, times_s, rows = Learning(recording.labels), [], []
+    for frame in recording.frames():
+        learn = learning.at(frame.t)
+        readings = {name: detector.update(frame, learn) for name, detector in blended.items()}
+        times_s.append(frame.t)
+        rows.append([log_odds(r.evidence) if (r := readings.get(n)) else np.nan for n in _NAMES])
+    table = np.array(rows).reshape(-1, len(_NAMES))
+    known = ~np.isnan(table).all(axis=1)
+    return Trace(np.array(times_s)[known], table[known])
+
+
+def _fit(
+    quiet: Sequence[str],
+    sleepy: Sequence[str],
+    parts: Sequence[tuple[Labelled, Trace]],
+    _: "Config",
+) -> Model:
+    def select(*labels: str) -> list[Mask]:
+        return [recording.labels.during(trace.times_s, *labels) for recording, trace in parts]
+
+    traces = [trace for _, trace in parts]
+    alert = [
+        Trace(trace.times_s[kept], trace.log_odds[kept])
+        for trace, during in zip(traces, select(*quiet), strict=True)
+        if (kept := during & (trace.times_s >= _SETTLED_S)).any()
+    ]
+    cure = "Label more alert time after each recording's first 3 minutes."
+    require(sum(len(trace.times_s) for trace in alert), _MIN_UPDATES, "alert updates", cure)
+    pooled = np.vstack([trace.log_odds for trace in alert])
+    usual = np.ma.median(np.ma.masked_invalid(pooled), axis=0).filled(0.0)
+    changes = [np.nan_to_num(trace.log_odds - usual) for trace in traces]
+    weights = _weights(list(zip(changes, select(*AWAKE), select(*sleepy), strict=True)))
+    blends = [(t.times_s, np.nan_to_num(t.log_odds - usual) @ weights) for t in alert]
+    used = np.flatnonzero(weights)
+    return Model(
+        KIND,
+        arrays={"weights": weights[used], "usual": usual[used]},
+        values={"detectors": [_NAMES[index] for index in used], "bias": -_threshold(blends)},
+    )
+
+
+def _weights(parts: Sequence[tuple[Doubles, Mask, Mask]]) -> Doubles:
+    """From contrasts within a recording, so that no weight tells one headset from another."""
+    rows, classes, sizes = [], [], []
+    for change, awake, sleepy in parts:
+        if min(awake.sum(), sleepy.sum()) >= _MIN_UPDATES:
+            middle = (change[awake].mean(axis=0) + change[sleepy].mean(axis=0)) / 2
+            for is_sleepy, mask in enumerate((awake, sleepy)):
+                rows.append(change[mask] - middle)
+                classes.append(np.full(mask.sum(), is_sleepy))
+                sizes.append(np.full(mask.sum(), _CLASS_WEIGHT / mask.sum()))
+    cure = "Each needs 20 s of both, after its first minute."
+    require(len(rows) // 2, 1, "recording with both awake and `drowsy` time", cure)
+    features = np.vstack(rows)
+    kept = features.any(axis=0)
+    while kept.any():  # evidence of fatigue must never lower it: drop what would
+        slopes = (
+            LogisticRegression(max_iter=1000)
+            .fit(features[:, kept], np.concatenate(classes), np.concatenate(sizes))
+            .coef_[0]
+        )
+        if slopes.min() > 0:
+            weights = np.zeros(len(kept))
+            weights[kept] = slopes / slopes.sum()  # so fatigue keeps the detectors' own scale
+            return weights
+        kept[np.flatnonzero(kept)[slopes.argmin()]] = False
+    raise TrainingError("no detector reads higher when drowsy than when awake. Check the labels.")
+
+
+def _threshold(blends: Sequence[tuple[Doubles, Doubles]]) -> float:
+    """Lowered from the highest alert value, for as long as false warnings stay rare."""
+    values = np.concatenate([blend for _, blend in blends])
+    hours = sum(np.minimum(np.diff(times_s), 1.0).sum() for times_s, _ in blends) / 3600
+    threshold = float(values.max()) + 0.01
+    for lower in np.quantile(values, 1 - np.geomspace(1e-5, 0.01, 100)):
+        above = (np.diff(times_s[blend >= lower], prepend=-np.inf) for times_s, blend in blends)
+        if (
+            sum(np.count_nonzero(gaps > _SEPARATE_S) for gaps in above)
+            > FALSE_WARNINGS_AN_HOUR * hours
+        ):
+            break
+        threshold = float(lower)
+    return threshold
+
+
+TRAINER = Trainer(
+    "How the detectors are weighed into fatigue, from awake against `drowsy` or `asleep`.",
+    "fusion.model",
+    own=Recipe(
+        "alert, and drowsy or asleep",
+        lambda labels: labels.has(*AWAKE, *SLEEPY),
+        partial(_extract, _NAMES),
+        partial(_fit, AWAKE, SLEEPY),
+        stacked=True,
+    ),
+    # Sleep has its own fast path, and `unreported` or `resting` time may well be drowsy.
+    default=Recipe(
+        "alert, and drowsy",
+        lambda labels: labels.has("alert", "drowsy"),
+        partial(_extract, _UNFITTED),
+        partial(_fit, ("alert",), ("drowsy",)),
+    ),
+)
