@@ -1,0 +1,100 @@
+"""From labelled recordings to one JSON-ready result."""
+
+import tempfile
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from edge.lab.corpus import Labelled
+from edge.lab.evaluation.folds import left_out_configs, seen_by_models
+from edge.lab.evaluation.intervals import summarise
+from edge.lab.evaluation.measures import MEASURES, Run, Sample, measure
+from edge.lab.evaluation.studies import Findings, Studies, pool_findings
+from edge.lab.evaluation.trace import trace
+from edge.lab.training.fitting import Fitter, configured_path
+from edge.lab.workers import Workers
+from edge.service.config import Config
+from hal.errors import RecordingError
+
+FORMAT = "wakeline-evaluation"
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    samples: dict[str, dict[str, Sample]]  # by track, then by measure
+    off: dict[str, str]
+    hours: float
+    findings: Findings | None
+
+
+def evaluate(
+    recordings: Sequence[Labelled],
+    config: Config,
+    workers: Workers,
+    *,
+    folds: int | None = None,
+    pool: Sequence[Labelled] | None = None,
+    papers: bool = True,
+) -> dict[str, Any]:
+    """With `folds`, shipped models that saw these recordings are fitted again to `pool`."""
+    seen = seen_by_models(recordings, config)
+    refit = [name for name, n in seen.items() if folds and n and not configured_path(config, name)]
+    with tempfile.TemporaryDirectory() as folder:
+        configs = {}
+        if folds and refit:
+            configs = left_out_configs(
+                recordings, pool or recordings, refit, config,
+                folds=folds, fitter=Fitter(workers), folder=Path(folder),
+            )  # fmt: skip
+        tasks = [(r, configs.get(r.person, config), papers) for r in recordings]
+        outcomes = workers.map("replaying", _outcome, tasks)
+    sets: dict[str, list[tuple[Labelled, _Outcome]]] = {}
+    for recording, outcome in zip(recordings, outcomes, strict=True):
+        sets.setdefault(recording.set_name, []).append((recording, outcome))
+    in_sample = {name: count for name, count in seen.items() if count and name not in refit}
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        "figures": "in_sample" if in_sample else "left_out",
+        "folds": folds if refit else None,
+        "refitted": refit,
+        "in_sample": in_sample,
+        "sets": {name: _of_set(members, config) for name, members in sets.items()},
+    }
+
+
+def _outcome(recording: Labelled, config: Config, papers: bool) -> _Outcome:
+    studies = Studies(recording, config) if papers else None
+    try:
+        run = trace(recording, config, studies.observers if studies else ())
+    except RecordingError as error:
+        raise RecordingError(f"{recording.path.name}: {error}") from None
+    samples = {
+        name: measure(Run(run.times_s, run.hop_s, recording.labels, track))
+        for name, track in run.tracks.items()
+    }
+    hours = len(run.times_s) * run.hop_s / 3600
+    return _Outcome(samples, run.off, hours, studies.findings(run) if studies else None)
+
+
+def _of_set(members: Sequence[tuple[Labelled, _Outcome]], config: Config) -> dict[str, Any]:
+    gathered: dict[str, dict[str, dict[str, list[Sample]]]] = {name: {} for name in MEASURES}
+    for recording, outcome in members:
+        for track, samples in outcome.samples.items():
+            for name, sample in samples.items():
+                gathered[name].setdefault(track, {}).setdefault(recording.person, []).append(sample)
+    findings = [(r.person, outcome.findings) for r, outcome in members if outcome.findings]
+    return {
+        "recordings": len(members),
+        "people": len({recording.person for recording, _ in members}),
+        "hours": sum(outcome.hours for _, outcome in members),
+        "off": {name: why for _, outcome in members for name, why in outcome.off.items()},
+        "measures": {
+            name: {track: summarise(MEASURES[name], people) for track, people in tracks.items()}
+            for name, tracks in gathered.items()
+            if tracks
+        },
+        "papers": pool_findings(findings, config),
+    }

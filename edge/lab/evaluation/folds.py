@@ -1,0 +1,71 @@
+"""Keeps the people being scored out of the fit, and says whether they were."""
+
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from edge.detectors.model_file import load_model, shipped_path
+from edge.lab.corpus import Labelled
+from edge.lab.training.fitting import Fitter, configured_path
+from edge.lab.training.recipe import TrainingError
+from edge.lab.training.table import TRAINERS
+from edge.service.config import Config
+
+
+def seen_by_models(recordings: Sequence[Labelled], config: Config) -> dict[str, int]:
+    """For each model in use, how many of these recordings it was fitted to."""
+    seen = {}
+    for name, trainer in TRAINERS.items():
+        path = configured_path(config, name)
+        if name in config.detectors.off or (path is None and trainer.default is None):
+            continue
+        fitted_to = load_model(path or shipped_path(name), name).about.get("recordings")
+        known = fitted_to if isinstance(fitted_to, list) else []
+        seen[name] = sum(recording.fingerprint in known for recording in recordings)
+    return seen
+
+
+def assign_folds(recordings: Sequence[Labelled], folds: int) -> dict[str, int]:
+    """Each name gets one fold in all sets, since two sets may hold the same person."""
+    sets_of: dict[str, set[str]] = {}
+    for recording in recordings:
+        sets_of.setdefault(recording.person, set()).add(recording.set_name)
+    set_sizes = Counter(name for names in sets_of.values() for name in names)
+    load: Counter[tuple[str, int]] = Counter()
+    assigned = {}
+    # Small sets first and with most weight: they suffer most from an uneven split.
+    for person in sorted(sets_of, key=lambda p: (min(set_sizes[s] for s in sets_of[p]), p)):
+        names = sorted(sets_of[person])
+        costs = [sum(load[s, fold] / set_sizes[s] for s in names) for fold in range(folds)]
+        assigned[person] = costs.index(min(costs))
+        load.update((name, assigned[person]) for name in names)
+    return assigned
+
+
+def left_out_configs(
+    scored: Sequence[Labelled],
+    pool: Sequence[Labelled],
+    names: Sequence[str],
+    config: Config,
+    *,
+    folds: int,
+    fitter: Fitter,
+    folder: Path,
+) -> dict[str, Config]:
+    """By person, a config whose models were fitted to the pool less that person's fold."""
+    fold_of = assign_folds(scored, folds)
+    by_file = {recording.fingerprint: fold_of[recording.person] for recording in scored}
+    configs = {}
+    for fold in sorted(set(fold_of.values())):
+        others = [
+            r for r in pool if fold not in (fold_of.get(r.person), by_file.get(r.fingerprint))
+        ]
+        (folder / str(fold)).mkdir()
+        try:
+            configs[fold] = fitter.defaults(names, others, config, folder / str(fold))
+        except TrainingError as error:
+            raise TrainingError(
+                f"without the people of fold {fold + 1}, {error} With --folds, name all the "
+                "data that the shipped models were fitted to with --fit-on."
+            ) from None
+    return {person: configs[fold] for person, fold in fold_of.items()}

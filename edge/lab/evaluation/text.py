@@ -1,0 +1,139 @@
+"""An evaluation as plain text."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from edge.lab.evaluation.measures import MEASURES, START_S
+from edge.lab.evaluation.study_rpca import PARTS
+from edge.lab.evaluation.trace import FUSION
+
+_Json = Mapping[str, Any]
+_RATES = ("accuracy", "sensitivity", "specificity", "balanced_accuracy")
+_RATE_TITLES = ("accuracy", "sensitivity", "specificity", "balanced")
+_PAPER_SITES = ("Fz", "Cz", "Pz", "Oz")
+
+
+def as_text(result: _Json, by_person: bool = False) -> str:
+    lines = [_kind_of_figures(result), "Brackets hold 95% intervals over people."]
+    for name, found in result["sets"].items():
+        size = f"people {found['people']}, recordings {found['recordings']}"
+        lines += ["", f"== {name}: {size}, {found['hours']:.1f} h", *_measures(found, by_person)]
+        lines += [f"{detector} is off: {why}" for detector, why in found["off"].items()]
+        for study, describe in _STUDIES.items():
+            if study in found["papers"]:
+                lines += ["", *describe(found["papers"][study])]
+    return "\n".join(lines)
+
+
+def _kind_of_figures(result: _Json) -> str:
+    if result["in_sample"]:
+        seen = ", ".join(f"{name} to {count}" for name, count in result["in_sample"].items())
+        cure = "Score other recordings" if result["folds"] else "Add --folds 5, or score others"
+        return f"IN-SAMPLE figures, which flatter: of these recordings, fitted were {seen}. {cure}."
+    if result["folds"]:
+        names = ", ".join(result["refitted"])
+        return f"Left-out figures: fitted again in {result['folds']} folds by person: {names}."
+    return "Left-out figures: no model was fitted to any of these recordings."
+
+
+def _measures(found: _Json, by_person: bool) -> Iterator[str]:
+    measures = found["measures"]
+    if not measures:
+        yield f"No measure applies: they begin {START_S:g} s into a recording."
+        return
+    tracks = list(dict.fromkeys(track for by_track in measures.values() for track in by_track))
+    titles = [MEASURES[name].title for name in measures]
+    rows = [
+        [track, *(_summary(name, by_track.get(track)) for name, by_track in measures.items())]
+        for track in tracks
+    ]
+    yield from _table(["", *titles], rows)
+    for track in tracks if by_person else [FUSION]:
+        columns = {name: measures[name].get(track, {}).get("by_person", {}) for name in measures}
+        people = sorted({person for column in columns.values() for person in column})
+        rows = [[p, *(_value(name, c.get(p)) for name, c in columns.items())] for p in people]
+        if len(people) > 1:
+            yield ""
+            yield from _table([f"{track} by person", *titles], rows)
+
+
+def _summary(name: str, summary: _Json | None) -> str:
+    if summary is None:
+        return "-"
+    value, bounds = _value(name, summary["value"]), summary["interval"]
+    return (
+        f"{value} [{', '.join(_value(name, b).rstrip('%') for b in bounds)}]" if bounds else value
+    )
+
+
+def _value(name: str, value: float | None) -> str:
+    return _shown(value, ".1%" if MEASURES[name].unit == "share" else ".2f")
+
+
+def _shown(value: float | None, form: str) -> str:
+    return "-" if value is None else format(value, form)
+
+
+def _rate_row(title: str, rates: _Json | None) -> list[str]:
+    return [title, *(_shown(rates[name] if rates else None, ".1%") for name in _RATES)]
+
+
+def _svd(study: _Json) -> Iterator[str]:
+    yield f"svd paper: the singular values of {' '.join(study['channels'])}"
+    rows = [
+        _rate_row(f"{band}, {title}", splits[key])
+        for key, title in (("pooled", "pooled 40/60"), ("left_out", "left-out people"))
+        for band, splits in study["bands"].items()
+    ]
+    rows.append(_rate_row("the product's features, pooled 40/60", study["product_pooled"]))
+    yield from _table(["", *_RATE_TITLES], rows)
+    shares = study["truncated_energy_percent"].items()
+    yield "truncated energy by r: " + ", ".join(f"{rank}: {share:.1f}%" for rank, share in shares)
+
+
+def _ppca(study: _Json) -> Iterator[str]:
+    yield f"ppca paper: wake against sleep within each person (people {study['people']})"
+    yield from _table(["", *_RATE_TITLES], [_rate_row(*pair) for pair in study["bands"].items()])
+
+
+def _rpca(study: _Json) -> Iterator[str]:
+    yield f"rpca paper: correlation of band power with lapses (people {study['people']})"
+    channels = study["channels"]
+    sites = [site for site in _PAPER_SITES if site in channels] or list(channels)[:4]
+    cells = {f"{site} {band}": cell for site in sites for band, cell in channels[site].items()}
+    cells["mean |r|, all channels"] = study["mean_absolute"]
+    keys = (*PARTS, "p_sparse", "p_low_rank")
+    rows = [[title, *(_shown(cell[key], ".3f") for key in keys)] for title, cell in cells.items()]
+    yield from _table(["", "original", "sparse", "low-rank", "p sparse", "p low-rank"], rows)
+
+
+def _correlation(study: _Json) -> Iterator[str]:
+    yield f"alert-model paper: scores against {study['label']}, and sorted by it, best fifth first"
+    rows = [
+        [name, f"{found['correlation']:.2f}", *(_shown(m, ".3g") for m in found["sorted_mean"])]
+        for name, found in study["scores"].items()
+    ]
+    yield from _table(["", "correlation", *map(str, range(1, len(rows[0]) - 1))], rows)
+
+
+def _t_test(study: _Json) -> Iterator[str]:
+    yield "rissa paper: two-sample t-test of each person's mean score"
+    keys = ("awake", "impaired", "t", "p")
+    rows = [[name, *(_shown(found[key], ".3g") for key in keys)] for name, found in study.items()]
+    yield from _table(["", *keys], rows)
+
+
+def _table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    for first, *rest in (header, *rows):
+        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
+        yield "  ".join([first.ljust(widths[0]), *cells])
+
+
+_STUDIES = {
+    "svd": _svd,
+    "ppca": _ppca,
+    "rpca": _rpca,
+    "correlation": _correlation,
+    "t_test": _t_test,
+}

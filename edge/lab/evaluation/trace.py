@@ -1,0 +1,126 @@
+"""Runs the vehicle's own monitor over a recording, and keeps what it said."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from edge.alerts.policy import Assessment, Policy
+from edge.detectors.base import Reading
+from edge.detectors.rpca import rearmost
+from edge.dsp.frame import Frame
+from edge.dsp.spectra import BANDS_HZ, POWER_FLOOR
+from edge.dsp.subspace import Doubles
+from edge.lab.corpus import Labelled
+from edge.service.config import Config
+from edge.service.monitor import Monitor
+from hal.status import Level, State
+from hal.stream import Mask
+
+FUSION = "fusion"
+POWER_BANDS = ("alpha", "theta")  # those of the performance-sorted analysis
+_BLIND = (State.LEARNING, State.NO_SIGNAL)
+
+_Row = tuple[bool, bool, float, float]
+
+
+class Observer(Protocol):
+    def update(self, frame: Frame) -> None: ...
+
+
+@dataclass(frozen=True)
+class Track:
+    """The fusion's output, or one detector's as if it ran alone. NaN stands for null."""
+
+    warning: Mask
+    covered: Mask
+    fatigue: Doubles | None  # None: it does not feed that
+    distraction: Doubles | None
+    score: Doubles
+
+
+@dataclass(frozen=True)
+class Trace:
+    times_s: Doubles
+    hop_s: float
+    tracks: dict[str, Track]
+    off: dict[str, str]  # by detector, the reason
+    power_db: dict[str, Doubles]  # by band, at the rearmost channels
+
+
+class _Alone:
+    """One detector's evidence, through a policy of its own."""
+
+    def __init__(self, feeds: str, config: Config) -> None:
+        self._distraction = feeds == "distraction"
+        self._policy = Policy(config.policy, unattended=True)
+        self._had_value = False
+        self._rows: list[_Row] = []
+
+    def step(self, t: float, reading: Reading | None, has_signal: bool) -> None:
+        if reading is None:  # as in the monitor: learning at first, and blind after that
+            seen = Assessment(has_signal and not self._had_value)
+        elif self._distraction:
+            seen = Assessment(True, fatigue=0.0, distraction=reading.evidence)
+        else:
+            seen = Assessment(True, reading.evidence, reading.asleep and reading.evidence >= 50)
+        self._had_value |= reading is not None
+        state, level = self._policy.step(t, seen)
+        values = (reading.evidence, reading.score) if reading else (math.nan, math.nan)
+        self._rows.append((level >= Level.WARNING, state not in _BLIND, *values))
+
+    def track(self) -> Track:
+        warning, covered, evidence, score = _columns(self._rows)
+        if self._distraction:
+            return Track(warning, covered, None, evidence, score)
+        return Track(warning, covered, evidence, None, score)
+
+
+def trace(recording: Labelled, config: Config, observers: Iterable[Observer] = ()) -> Trace:
+    """The observers see each of the monitor's frames."""
+    monitor = Monitor(recording.info, config, unattended=True)
+    alone = {name: _Alone(detector.feeds, config) for name, detector in monitor.detectors.items()}
+    rows: list[_Row] = []
+    rear, powers = _RearPower(recording), []
+    for block in recording.open().blocks():
+        for update in monitor.push(block):
+            status, has_signal = update.status, monitor.assessment.has_signal
+            numbers = _number(status.fatigue), _number(status.distraction)
+            rows.append((status.level >= Level.WARNING, status.state not in _BLIND, *numbers))
+            powers.append(rear.of(monitor.frame))
+            for name, track in alone.items():
+                track.step(update.t, monitor.readings.get(name), has_signal)
+            for observer in observers:
+                observer.update(monitor.frame)
+    warning, covered, fatigue, distraction = _columns(rows)
+    tracks = {FUSION: Track(warning, covered, fatigue, distraction, fatigue)}
+    tracks |= {name: track.track() for name, track in alone.items()}
+    hop_s = monitor.frame.grid.hop_s
+    times_s = np.round(np.arange(1, len(rows) + 1) * hop_s, 3)  # as `replay --jsonl` prints them
+    return Trace(times_s, hop_s, tracks, dict(monitor.detectors_off), rear.decibels(powers))
+
+
+class _RearPower:
+    def __init__(self, recording: Labelled) -> None:
+        self._rows = rearmost(recording.info.channels).tolist()
+        self._columns = [list(BANDS_HZ).index(band) for band in POWER_BANDS]
+
+    def of(self, frame: Frame) -> list[float]:
+        row = next((row for row in self._rows if frame.clean[row]), None)
+        return [math.nan if row is None else frame.band_power.item(row, c) for c in self._columns]
+
+    @staticmethod
+    def decibels(powers: list[list[float]]) -> dict[str, Doubles]:
+        table = 10 * np.log10(np.array(powers).reshape(-1, len(POWER_BANDS)) + POWER_FLOOR)
+        return dict(zip(POWER_BANDS, table.T, strict=True))
+
+
+def _number(value: float | None) -> float:
+    return math.nan if value is None else value
+
+
+def _columns(rows: list[_Row]) -> tuple[Mask, Mask, Doubles, Doubles]:
+    table = np.array(rows, np.float64).reshape(-1, 4).T
+    return table[0] > 0, table[1] > 0, table[2], table[3]
