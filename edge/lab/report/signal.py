@@ -1,0 +1,83 @@
+"""What the monitor saw of the EEG itself: spectra, contact, artifacts and chosen components."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.detectors.rissa.components import Component
+from edge.detectors.rissa.detector import Rissa
+from edge.dsp.frame import WINDOW_HOPS, Artifact
+from edge.dsp.spectra import FREQUENCIES_HZ, POWER_FLOOR
+from edge.lab.report.timeline import Columns, Values
+from edge.service.monitor import Monitor
+
+_FLAGS = np.array([int(artifact) for artifact in Artifact])
+_WARNS_ALONE = 50.0  # a detector's evidence
+
+
+@dataclass
+class Choice:
+    """A region's latest chosen component, or while there has been none, its latest candidates."""
+
+    t: float = 0.0
+    chosen: Component | None = None
+    ranking: tuple[Component, ...] = ()  # all in the region, best first
+    times_chosen: int = 0
+
+
+class Signal:
+    def __init__(self, monitor: Monitor, columns: Columns) -> None:
+        self._monitor, self._columns = monitor, columns
+        self.channels = monitor.info.channels
+        self.detectors = tuple(monitor.detectors)
+        self.detectors_off = monitor.detectors_off
+        by_channel = (len(self.channels), columns.count)
+        self.updates = np.zeros(columns.count)
+        self.usable, self.missing = np.zeros(by_channel), np.zeros(by_channel)  # updates
+        self.marked = np.zeros((len(self.channels), len(Artifact)))  # updates, by Artifact
+        self.warns_alone = {name: np.zeros(columns.count, np.bool_) for name in self.detectors}
+        self._decibels = np.zeros((len(FREQUENCIES_HZ), columns.count))
+        self._spectra = np.zeros(columns.count)
+        rissa = monitor.detectors.get("rissa")
+        self._rissa = rissa if isinstance(rissa, Rissa) else None
+        self.choices = {region: Choice() for region in self._rissa.chosen} if self._rissa else {}
+        self.fits = 0
+
+    def add(self) -> None:
+        """Takes in the monitor's newest frame."""
+        frame = self._monitor.frame
+        if frame.count <= WINDOW_HOPS:  # its window still reaches back before the first sample
+            return
+        column = self._columns.at(frame.t - frame.grid.hop_s / 2)
+        self.updates[column] += 1
+        self.usable[:, column] += frame.intact
+        self.missing[:, column] += frame.artifacts & Artifact.MISSING > 0
+        self.marked += frame.artifacts[:, None] & _FLAGS > 0
+        best = frame.clean if frame.clean.any() else frame.intact
+        if best.any():
+            self._decibels[:, column] += 10 * np.log10(frame.power[best].mean(axis=0) + POWER_FLOOR)
+            self._spectra[column] += 1
+        for name, reading in self._monitor.readings.items():
+            self.warns_alone[name][column] |= reading.evidence >= _WARNS_ALONE
+        if self._rissa and self._rissa.fits > self.fits:
+            self.fits = self._rissa.fits
+            self._note_choices(self._rissa, frame.t)
+
+    @property
+    def spectrogram_db(self) -> Values:
+        """(frequencies, columns), re 1 µV²/Hz; NaN where no electrode was usable."""
+        return self._decibels / np.where(self._spectra, self._spectra, np.nan)
+
+    def share(self, updates: Values) -> Values:
+        return updates / max(float(self.updates.sum()), 1.0)
+
+    @property
+    def usable_shares(self) -> Values:
+        return self.share(self.usable.sum(axis=1))
+
+    def _note_choices(self, rissa: Rissa, t: float) -> None:
+        for region, choice in self.choices.items():
+            chosen = rissa.chosen[region]
+            if chosen or not choice.chosen:
+                choice.t, choice.chosen, choice.ranking = t, chosen, rissa.rankings[region]
+            choice.times_chosen += chosen is not None

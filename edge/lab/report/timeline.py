@@ -1,0 +1,124 @@
+"""The monitor's updates, summed into a fixed number of columns however long the drive."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edge.service.update import Update
+from hal.status import Level, State
+from hal.stream import Mask
+
+Values = NDArray[np.float64]
+
+MAX_COLUMNS = 1800  # 4 s each on a 2 h drive
+SEPARATE_WARNINGS_S = 30.0  # warnings closer than this count as one
+_UPDATE_S = 0.5  # the longest time that one update stands for
+_MAX_DETECTORS = 32  # a damaged log may name any number
+
+
+@dataclass(frozen=True)
+class Columns:
+    duration_s: float
+
+    @property
+    def count(self) -> int:
+        return max(1, min(MAX_COLUMNS, int(self.duration_s / _UPDATE_S / 2)))
+
+    @property
+    def seconds(self) -> float:
+        """Of one column."""
+        return max(self.duration_s, _UPDATE_S) / self.count
+
+    def at(self, t: float) -> int:
+        return min(max(int(t / self.seconds), 0), self.count - 1)
+
+    def covering(self, spans: Iterable[tuple[float, float]]) -> Mask:
+        mask = np.zeros(self.count, np.bool_)
+        for start_s, end_s in spans:
+            if end_s >= 0 and start_s <= self.duration_s:
+                mask[self.at(start_s) : self.at(max(start_s, end_s - 1e-6)) + 1] = True
+        return mask
+
+
+class Series:
+    """Each column's mean and highest value; NaN where it has none."""
+
+    def __init__(self, columns: Columns) -> None:
+        self._sums, self._counts = np.zeros(columns.count), np.zeros(columns.count)
+        self.highs = np.full(columns.count, np.nan)
+
+    def add(self, column: int, value: float | None) -> None:
+        if value is not None and abs(value) < 1e30:
+            self._sums[column] += value
+            self._counts[column] += 1
+            if not value <= self.highs[column]:
+                self.highs[column] = value
+
+    @property
+    def means(self) -> Values:
+        return self._sums / np.where(self._counts, self._counts, np.nan)
+
+    def __bool__(self) -> bool:
+        return bool(self._counts.any())
+
+
+@dataclass
+class Episode:
+    """A warning, with those that followed it closely."""
+
+    start_s: float
+    end_s: float
+    cause: State
+    level: Level
+
+    @property
+    def duration_s(self) -> float:
+        return self.end_s - self.start_s + _UPDATE_S
+
+
+class Timeline:
+    def __init__(self, columns: Columns) -> None:
+        self.columns = columns
+        self.fatigue, self.distraction, self.quality = (Series(columns) for _ in range(3))
+        self.scores: dict[str, Series] = {}
+        self.states = np.zeros((len(State), columns.count))  # updates, in the order of State
+        self.levels = np.zeros(columns.count, np.int64)  # each column's highest
+        self.seconds_in = dict.fromkeys(State, 0.0)
+        self.seconds_at = dict.fromkeys(Level, 0.0)
+        self.warnings: list[Episode] = []
+        self._rows = {state: row for row, state in enumerate(State)}
+        self._t = 0.0
+
+    def add(self, update: Update) -> None:
+        status, column = update.status, self.columns.at(update.t - _UPDATE_S / 2)
+        lasted_s, self._t = min(max(update.t - self._t, 0.0), _UPDATE_S), update.t
+        self.fatigue.add(column, status.fatigue)
+        self.distraction.add(column, status.distraction)
+        self.quality.add(column, 100 * status.quality)
+        for name, score in update.scores.items():
+            if name not in self.scores and len(self.scores) < _MAX_DETECTORS:
+                self.scores[name] = Series(self.columns)
+            if name in self.scores:
+                self.scores[name].add(column, score)
+        self.states[self._rows[status.state], column] += 1
+        self.levels[column] = max(self.levels[column], status.level)
+        self.seconds_in[status.state] += lasted_s
+        self.seconds_at[status.level] += lasted_s
+        if status.level >= Level.WARNING:
+            self._extend_warning(update)
+
+    @property
+    def judged_s(self) -> float:
+        unjudged = (State.LEARNING, State.NO_SIGNAL)
+        return sum(seconds for state, seconds in self.seconds_in.items() if state not in unjudged)
+
+    def _extend_warning(self, update: Update) -> None:
+        state, level = update.status.state, update.status.level
+        if not self.warnings or update.t - self.warnings[-1].end_s > SEPARATE_WARNINGS_S:
+            self.warnings.append(Episode(update.t, update.t, state, level))
+        warning = self.warnings[-1]
+        warning.end_s, warning.level = update.t, max(warning.level, level)
+        if state is State.ASLEEP:
+            warning.cause = state
