@@ -51,7 +51,7 @@ def command(config_path: Path | None, seconds: float) -> None:
     """Walk every configured output through every level, and report what failed.
 
     Run it parked, with the service stopped: the alarm is real, on CAN and serial too. Press the
-    acknowledge button meanwhile to test it. The exit status is 1 if anything failed.
+    acknowledge button during a warning to test it. The exit status is 1 if anything failed.
     """
     if config_path is None and os.path.lexists(SERVICE_CONFIG):
         config_path = SERVICE_CONFIG

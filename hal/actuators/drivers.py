@@ -12,7 +12,10 @@ from hal.actuators.worker import Output
 from hal.errors import WakelineError
 from hal.section import Section
 
-_GPIO_CURE = "On a Raspberry Pi, install lgpio and join the group gpio; check that the pin is free."
+_GPIO_CURE = (
+    "It needs a Raspberry Pi with lgpio, the group gpio, a writable working directory, "
+    "and a pin that nothing else holds."
+)
 _PORT_CURE = "Plug it in, check the port in /dev/serial/by-id, and join the group dialout."
 
 # The module, imported only when its table is present, and the cure for an error it does not know.

@@ -48,13 +48,13 @@ class LedLamp:
         self._full = int((self._folder / "max_brightness").read_text())
         index = self._folder / "multi_index"
         self._order = index.read_text().split() if index.exists() else []
-        self._has_trigger = (self._folder / "trigger").exists()
+        self._is_ours = False
         self._faint = settings.brightness * 255 / 4
 
     def show(self, colour: Colour) -> None:
-        if self._has_trigger:
-            _write(self._folder / "trigger", "none")  # or the kernel goes on blinking it
-            self._has_trigger = False
+        if not self._is_ours:
+            _write(self._folder / "brightness", 0)  # this ends a trigger, such as a heartbeat
+            self._is_ours = True
         if self._order:
             values = dict(zip(("red", "green", "blue"), colour, strict=True))
             mix = (str(self._steps(values.get(name, 0))) for name in self._order)

@@ -10,7 +10,8 @@ def now_ms() -> int:
     return time.ticks_ms()  # type: ignore[return-value]  # the stubs hide that ticks are integers
 
 
-node = Node(sys.stdin.buffer, sys.stdout.buffer, now_ms())
+# Not stdin.buffer: some builds cannot poll it.
+node = Node(sys.stdin, sys.stdout.buffer, now_ms())
 try:
     while True:
         node.step(now_ms())

@@ -5,10 +5,12 @@ import gpiozero
 from hal.actuators.cue import Cue
 from hal.actuators.harness import Harness
 from hal.actuators.settings import ButtonSettings
+from hal.status import Level
 from hal.vehicle.gpio import ensure_backend
 
 # A level counts when two readings in a row agree: longer than a bounce, shorter than a tap.
 _READ_EVERY_S = 0.03
+_IDLE_READ_EVERY_S = 0.25  # with no warning to answer, only a stuck button needs finding
 
 
 class _Button:
@@ -26,8 +28,9 @@ class _Button:
         if down == self._was_down:
             self._acknowledgements.observe("button", down, now, counts=self._seen_released)
             self._seen_released |= not down
-        self._was_down = down
-        return _READ_EVERY_S
+        changing, self._was_down = down != self._was_down, down
+        warning = cue.status is not None and cue.status.level > Level.NONE
+        return _READ_EVERY_S if changing or warning else _IDLE_READ_EVERY_S
 
     def close(self) -> None:
         self._pin.close()

@@ -71,10 +71,10 @@ def values(folder, *names):
 def test_a_multicolour_led_is_written_in_its_own_order(tmp_path):
     led = folder_with(
         tmp_path / "rgb:cabin", multi_index="green blue red", multi_intensity="0 0 0",
-        brightness=0, max_brightness=510, trigger="[heartbeat]",
+        brightness=0, max_brightness=510,
     )  # fmt: skip
     lamps.LedLamp(LightSettings(kind="led", device=str(led))).show((10, 20, 30))
-    assert values(led, "multi_intensity", "brightness", "trigger") == ["40 60 20", "510", "none"]
+    assert values(led, "multi_intensity", "brightness") == ["40 60 20", "510"]
 
 
 @pytest.mark.parametrize(
