@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+WAKELINE_DATA ?= ../shared/data
 
-.PHONY: demo test lint
+.PHONY: demo test lint models results bench vm-test arm-test
 
 demo: $(VENV)/.runtime
 	$(BIN)/wakeline demo
@@ -15,13 +17,24 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 
+models: $(VENV)/.dev
+	$(BIN)/wakeline train defaults $(WAKELINE_DATA) --out edge/detectors/models --force
+
+vm-test: $(VENV)/.dev
+	tests/rigs/vm.sh
+
+arm-test: $(VENV)/.dev
+	tests/rigs/arm.sh
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.runtime: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check -e .
+	$(PIP) -e .
 	touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
-	$(BIN)/pip install --quiet --disable-pip-version-check -e '.[dev]'
+	$(PIP) -e '.[dev]'
+	@# Kept apart, since these stubs would hide the standard library's from mypy.
+	$(PIP) --upgrade --target $(VENV)/pico-stubs micropython-rp2-rpi-pico-stubs
 	touch $@ $(VENV)/.runtime

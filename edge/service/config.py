@@ -1,6 +1,7 @@
 """The one TOML config file."""
 
 import difflib
+import os
 import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
@@ -121,7 +122,7 @@ def _model_in(annotation: Any) -> type[BaseModel] | None:
 
 def _anchor_paths(value: Any, folder: Path) -> Any:
     if isinstance(value, Path):
-        return folder / value
+        return folder / os.path.expanduser(value)  # noqa: PTH111 (Path's raises with no home)
     if isinstance(value, dict):
         return {key: _anchor_paths(item, folder) for key, item in value.items()}
     if isinstance(value, BaseModel):

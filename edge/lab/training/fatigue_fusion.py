@@ -67,7 +67,7 @@ def _fit(
     cure = "Label more alert time after each recording's first 3 minutes."
     require(sum(len(trace.times_s) for trace in alert), _MIN_UPDATES, "alert updates", cure)
     pooled = np.vstack([trace.log_odds for trace in alert])
-    usual = np.ma.median(np.ma.masked_invalid(pooled), axis=0).filled(0.0)
+    usual = np.nanmedian(np.where(np.isnan(pooled).all(axis=0), 0.0, pooled), axis=0)
     changes = [np.nan_to_num(trace.log_odds - usual) for trace in traces]
     weights = _weights(list(zip(changes, select(*AWAKE), select(*sleepy), strict=True)))
     blends = [(t.times_s, np.nan_to_num(t.log_odds - usual) @ weights) for t in alert]
@@ -92,7 +92,7 @@ def _weights(parts: Sequence[tuple[Doubles, Mask, Mask]]) -> Doubles:
     cure = "Each needs 20 s of both, after its first minute."
     require(len(rows) // 2, 1, "recording with both awake and `drowsy` time", cure)
     features = np.vstack(rows)
-    kept = features.any(axis=0)
+    kept = np.asarray(features.any(axis=0))
     while kept.any():  # evidence of fatigue must never lower it: drop what would
         slopes = (
             LogisticRegression(max_iter=1000)

@@ -17,6 +17,7 @@ from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, Labels
 from edge.lab.training.recipe import Learning, Recipe, Trainer, require
+from hal.stream import Floats
 
 if TYPE_CHECKING:
     from edge.service.config import Config
@@ -39,7 +40,8 @@ Examples = dict[str, Doubles]  # by label: (updates, band levels and then their 
 def _extract(recording: Labelled, *_: object) -> Examples:
     grid, labels = Grid.for_rate(recording.info.rate_hz), recording.labels
     baseline = Baseline(len(recording.info.channels), grid, [NO_CEILING] * len(_BANDS))
-    learning, times_s, rows = Learning(labels), [], []
+    learning, times_s = Learning(labels), []
+    rows: list[Floats] = []
     for frame in recording.frames():
         if learning.at(frame.t):
             baseline.learn(frame, frame.levels_db)
