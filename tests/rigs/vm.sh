@@ -25,6 +25,7 @@ cat >"$root/etc/fstab" <<'FSTAB'
 tmpfs    /tmp     tmpfs defaults 0 0
 tmpfs    /var/tmp tmpfs defaults 0 0
 tmpfs    /var/log tmpfs defaults 0 0
+tmpfs    /var/lib/systemd tmpfs defaults 0 0
 FSTAB
 cat >"$root/etc/systemd/system/rig.service" <<'UNIT'
 [Unit]
