@@ -171,7 +171,9 @@ class Ppca(Detector):
             score = logistic((wake - sleep) * TRIAL_S * frame.grid.rate_hz)
         else:
             score = wake / (wake + sleep) if wake + sleep else 0.5
-        self._reading, self._read_at_s = Reading(score, self._calibration.evidence(median)), frame.t
+        evidence = self._calibration.evidence(median)
+        # A driver's own second class may be mere drowsiness; the shipped one is sleep.
+        self._reading, self._read_at_s = Reading(score, evidence, self._labelled is None), frame.t
 
 
 def _labelled_classes(model: Model) -> Floats | None:

@@ -16,7 +16,7 @@ from hal.section import Section
 from hal.stream import MAX_CHANNELS, Floats, StreamInfo
 
 REGIONS = ("frontal", "rear")
-STALE_S = 8.0  # with no new segment for this long, the last decision says nothing of now
+STALE_S = 10.0  # with no new segment for this long, the last decision says nothing of now
 ATTENTIVE_EVIDENCE = 40.0  # where the default policy ends a distraction
 
 _Band = Literal["delta", "theta", "alpha", "beta", "gamma", "total"]

@@ -1,5 +1,6 @@
 """What the `svd` detector classifies: singular values by band, and their change in a driver."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,7 @@ from edge.detectors.base import DetectorOff, Snapshot
 from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
 from edge.dsp.gratton import EogRegression
 from edge.dsp.grid import Grid
-from edge.dsp.moments import Moments, Recent
+from edge.dsp.moments import Moments
 from edge.dsp.spectra import POWER_FLOOR
 from edge.dsp.stored import check_version, floats_from
 from edge.dsp.subspace import Doubles, band_basis, oriented_energy
@@ -26,11 +27,13 @@ BANDS_HZ = {  # both ends count
 }
 SEGMENT_WINDOWS = 4  # 2 s of usable signal make one data matrix
 SEGMENT_S = 2.0
-SPAN_SEGMENTS = 10  # a decision rests on 20 s: 10 s scored 3 points lower
-SPAN_MAX_AGE_S = 40.0  # how far back it may reach when artifacts take windows away
-BASELINE_SEGMENTS = 20  # 40 s, before the span
+SEGMENT_MAX_S = 10.0  # how long one may take when artifacts take windows away
+FADE_S = 14.0  # time constant of the mean that is classified
+MIN_WEIGHT = 2.5  # in fresh segments; unbroken signal gives 7.5
+WAIT_SEGMENTS = 10  # distraction takes up to 20 s to show, and must not enter the baseline
+BASELINE_SEGMENTS = 20  # 40 s
 BASELINE_MEMORY_S = 1200.0
-WANDER_SHARE = 0.4  # a steady driver's 20 s means vary about 0.4 times as much as single segments
+WANDER_SHARE = 0.4  # a steady driver's mean varies up to this much, for a segment's 1
 GIVE_UP_S = 10.0  # on a channel that stays mapped out
 KEPT_SHARE = 0.7  # of a region's channels, for its largest singular values to mean the same
 EOG_BLINK_UV = 100.0  # peak to peak within a window
@@ -80,7 +83,7 @@ class Segments:
         window = self._window(frame, learn)
         if window is None:
             return None
-        if self._filled == 0 or frame.t - self._started_s > SPAN_MAX_AGE_S / 4:
+        if self._filled == 0 or frame.t - self._started_s > SEGMENT_MAX_S:
             self._filled, self._started_s = 0, frame.t
         self._coefficients[:, :, self._filled] = window @ self._basis
         self._filled = (self._filled + 1) % SEGMENT_WINDOWS
@@ -131,19 +134,20 @@ class Segments:
 
 
 class SvdFeatures:
-    """The mean features of the last 20 s; if `relative`, in units of the driver's own spread."""
+    """A fading mean of the features; if `relative`, its change in units of the driver's spread."""
 
     def __init__(
         self, info: StreamInfo, layout: Layout, relative: bool, eog_channel: str | None = None
     ) -> None:
         self._segments = Segments(info, layout, eog_channel)
         self._relative = relative
-        self._span = Recent(SPAN_SEGMENTS, layout.width, SPAN_MAX_AGE_S)
+        self._levelled = relative and len(layout.bands) > 1
+        self._mean = np.zeros(layout.width, np.float32)
+        self._weight = self._mean_at_s = 0.0
         memory = BASELINE_MEMORY_S / SEGMENT_S
         self._baseline = Moments((layout.width,), memory)
         self._wander = Moments((layout.width,), memory)
-        # A segment is learnt only once the span that held it has passed as attentive.
-        self._waiting = np.zeros((SPAN_SEGMENTS, 2, layout.width), np.float32)
+        self._waiting = np.zeros((WAIT_SEGMENTS, 2, layout.width), np.float32)
         self._attentive_segments = 0
         self._complete_at_s = 0.0
 
@@ -156,14 +160,16 @@ class SvdFeatures:
         if energies is None:
             return None
         segment = self._segments.features(energies)
-        self._span.add(frame.t, segment)
-        span = self._span.at(frame.t)
-        mean: Floats = span.mean(axis=0)
+        if self._levelled:  # all bands and places rising alike is contact or gain, not the driver
+            segment -= segment.mean()
+        self._weight = self._weight * math.exp((self._mean_at_s - frame.t) / FADE_S) + 1
+        self._mean += (segment - self._mean) / self._weight
+        self._mean_at_s = frame.t
         if learn and self._relative:
-            self._learn(segment, mean)
-        if len(span) < SPAN_SEGMENTS:
+            self._learn(segment)
+        if self._weight < MIN_WEIGHT:
             return None
-        return self._standardised(mean) if self._relative else mean
+        return self._standardised() if self._relative else self._mean.copy()
 
     def forget(self) -> None:
         self._baseline.clear()
@@ -206,23 +212,23 @@ class SvdFeatures:
             self._complete_at_s = frame.t
         elif frame.t - self._complete_at_s > GIVE_UP_S and self._segments.use_good_channels(frame):
             self.forget()
-            self._span.clear()
+            self._weight = 0.0
 
-    def _learn(self, segment: Floats, mean: Floats) -> None:
-        oldest = self._waiting[self._attentive_segments % SPAN_SEGMENTS]
-        if self._attentive_segments >= SPAN_SEGMENTS:
+    def _learn(self, segment: Floats) -> None:
+        oldest = self._waiting[self._attentive_segments % WAIT_SEGMENTS]
+        if self._attentive_segments >= WAIT_SEGMENTS:
             self._baseline.add(oldest[0])
-            if self._baseline.count[0] >= SPAN_SEGMENTS:
+            if self._baseline.count[0] >= WAIT_SEGMENTS:
                 self._wander.add(oldest[1])
-        oldest[0], oldest[1] = segment, mean
+        oldest[0], oldest[1] = segment, self._mean
         self._attentive_segments += 1
 
-    def _standardised(self, mean: Floats) -> Floats | None:
+    def _standardised(self) -> Floats | None:
         if self._baseline.count[0] < BASELINE_SEGMENTS:
             return None
-        # A driver whose 20 s means wander by themselves must move further to stand out.
+        # A driver whose mean wanders by itself must move further to stand out.
         variance = np.maximum(self._baseline.variance, self._wander.variance / WANDER_SHARE**2)
-        change: Floats = (mean - self._baseline.mean) / np.sqrt(variance + _MIN_SPREAD_DB**2)
+        change: Floats = (self._mean - self._baseline.mean) / np.sqrt(variance + _MIN_SPREAD_DB**2)
         return change
 
 

@@ -49,17 +49,13 @@ class Recent:
         self._times_s = np.full(capacity, -np.inf)
         self._max_age_s = max_age_s
         self._next = 0
-        self.capacity = capacity
 
     def add(self, t: float, values: Floats | float) -> None:
         self._values[self._next] = values
         self._times_s[self._next] = t
-        self._next = (self._next + 1) % self.capacity
+        self._next = (self._next + 1) % len(self._values)
 
     def at(self, t: float) -> Floats:
         """(count, width), in no particular order."""
         fresh: Floats = self._values[self._times_s > t - self._max_age_s]
         return fresh
-
-    def clear(self) -> None:
-        self._times_s[:] = -np.inf

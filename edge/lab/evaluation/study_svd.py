@@ -96,8 +96,8 @@ def pool(parts: Sequence[tuple[str, Finding]], config: Config) -> dict[str, Any]
 
     def product_svm(train: Examples, features: Doubles) -> Mask:
         model = training.fit_svm(train, first.layout, config.detectors.svd.fit)
-        svm = Svm(model, first.layout.width)
-        return np.array([svm.decide(row.astype(np.float32)) >= 0 for row in features])
+        svm, threshold = Svm(model, first.layout.width), model.number("threshold")
+        return np.array([svm.decide(row.astype(np.float32)) >= threshold for row in features])
 
     return {
         "channels": list(first.channels),

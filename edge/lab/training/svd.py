@@ -20,11 +20,12 @@ from hal.stream import Mask
 if TYPE_CHECKING:
     from edge.service.config import Config
 
-SETTLE_S = 10.0  # into a label, before the 20 s mean is taken to show it
-PENALTY = 0.3  # the SVM's C
-KERNEL_WIDTH = 0.5  # its gamma, times the number of features
+SETTLE_S = 10.0  # into a label, before the fading mean is taken to show it
+PENALTY = 0.1  # the SVM's C
+KERNEL_WIDTH = 0.2  # its gamma, times the number of features
 MIRROR_WEIGHT = 0.5
-EVIDENCE_SLOPE = 1.4  # the SVM's margin gives evidence 80, where the default policy sounds
+THRESHOLD = -0.2  # where there are mirrored examples, which pull the boundary towards distraction
+EVIDENCE_SLOPE = 1.2  # the SVM's margin gives evidence 80, where the default policy sounds
 MAX_EXAMPLES = 3000  # bounds the file, and the time that a decision takes
 MIN_EXAMPLES = 15  # of each class: 30 s
 MAX_REGION = 16
@@ -97,7 +98,7 @@ def fit_svm(examples: Examples, layout: Layout, fit: SvdFit) -> Model:
         "rank": layout.rank,
         "scale": "relative" if fit.relative else "absolute",
         "intercept": float(svm.intercept_[0]),
-        "threshold": 0.0,
+        "threshold": THRESHOLD if fit.relative else 0.0,
         "slope": EVIDENCE_SLOPE,
     }
     arrays["support_vectors"] = svm.support_vectors_.round(4)
@@ -116,7 +117,7 @@ def _region(channels: Sequence[str], direction: int, beyond: float) -> tuple[str
 
 
 def _thinned(examples: Examples) -> Examples:
-    """Each class evenly, and at least by half: neighbours share nine tenths of their signal."""
+    """Each class evenly, and at least by half: neighbours share most of their signal."""
     kept = []
     for members in (np.flatnonzero(examples.distracted), np.flatnonzero(~examples.distracted)):
         kept.append(members[:: max(2, -(-len(members) * 2 // MAX_EXAMPLES))])

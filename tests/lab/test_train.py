@@ -1,0 +1,104 @@
+import json
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from edge.cli.main import wakeline
+from edge.detectors.model_file import load_model, shipped_path
+from edge.lab.training.fitting import shipped_names
+from edge.service.config import load_config
+from edge.service.monitor import Monitor
+from hal.stream import Block
+from tests.lab.simulated import MUSE, background, stream, two_states, with_rhythm, write
+
+
+def train(*arguments):
+    return CliRunner().invoke(wakeline, ["train", "--jobs", "1", *map(str, arguments)])
+
+
+def evidence_on_a_new_drive(name, output, folder, band_hz):
+    """With the config lines that train printed: when alert, and in the planted state."""
+    config = folder / "wakeline.toml"
+    config.write_text(output.split("config:")[1])
+    monitor = Monitor(stream(MUSE), load_config(config))
+    microvolts = with_rhythm(background(MUSE, 160, seed=7), 120, 160, band_hz)
+    updates = monitor.push(Block(0, microvolts.astype(np.float32)))
+    return [monitor.readings[name].evidence for update in updates if update.t in (115, 155)]
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "band_hz"),
+    [("svd", "distracted", (4, 8)), ("ppca", "asleep", (19, 26)), ("rpca", "drowsy", (5, 8))],
+)
+def test_a_drivers_own_model_works_on_their_next_drive(tmp_path, name, label, band_hz):
+    path = two_states(tmp_path / "drive.edf", MUSE, label, band_hz=band_hz)
+    result = train(name, path, "--out", tmp_path / "my models" / "m.json")
+    assert result.exit_code == 0, result.output
+    alert, planted = evidence_on_a_new_drive(name, result.stdout, tmp_path, band_hz)
+    assert alert < 50 < planted
+
+
+@pytest.mark.parametrize(
+    ("column", "good", "bad"), [("response_time", 0.5, 3), ("lane_deviation", 0.1, 3)]
+)
+@pytest.mark.parametrize("name", ["rpca", "ppca"])
+def test_driving_performance_serves_as_labels(tmp_path, name, column, good, bad):
+    microvolts = with_rhythm(background(MUSE, 360), 200, 360)
+    rows = [(t, "n/a", "trial", good if t < 205 else bad) for t in range(8, 360, 8)]
+    write(tmp_path / "drive.edf", MUSE, microvolts, rows, f"onset\tduration\ttrial_type\t{column}")
+    result = train(name, tmp_path, "--out", tmp_path)
+    assert result.exit_code == 0, result.output
+    alert, planted = evidence_on_a_new_drive(name, result.stdout, tmp_path, (8, 12))
+    assert alert < 50 < planted
+
+
+def test_the_papers_own_svd_is_a_setting(tmp_path):
+    path = two_states(tmp_path / "drive.edf", MUSE, "distracted", band_hz=(4, 8))
+    config = tmp_path / "paper.toml"
+    config.write_text(
+        '[detectors.svd.fit]\nrank = 8\nbands = ["theta"]\nrear = false\nrelative = false'
+    )
+    result = train("svd", path, "--config", config, "--out", tmp_path)
+    model = load_model(tmp_path / "svd.json", "svd")
+    assert (model.channels, len(model.array("gain", None))) == (("AF7", "AF8"), 2)
+    alert, planted = evidence_on_a_new_drive("svd", result.stdout, tmp_path, (4, 8))
+    assert alert < 50 < planted
+
+
+@pytest.mark.parametrize(
+    ("name", "channels", "label", "message"),
+    [
+        ("svd", ["O1", "O2"], "distracted", "frontal electrodes"),
+        ("svd", MUSE, "drowsy", "`distracted`, and found 0"),
+        ("ppca", MUSE, "distracted", "trials of each class"),
+        ("rpca", MUSE, "distracted", "found 0"),
+    ],
+)
+def test_recordings_that_lack_something_get_one_message(tmp_path, name, channels, label, message):
+    path = two_states(tmp_path / "drive.edf", channels, label, change_s=20, seconds=40)
+    result = train(name, path, "--out", tmp_path / "m.json")
+    assert (result.exit_code, message in result.stderr) == (2, True), result.output
+    assert not (tmp_path / "m.json").exists()
+
+
+def test_no_file_is_replaced_unasked(tmp_path):
+    path = two_states(tmp_path / "drive.edf", MUSE, "drowsy")
+    before = path.read_bytes()
+    result = train("rpca", path, "--out", path)
+    assert (result.exit_code, "--force" in result.stderr, path.read_bytes()) == (2, True, before)
+
+
+def test_every_default_is_shipped_and_says_what_it_was_fitted_to():
+    assert all(load_model(shipped_path(name), name).about["recordings"] for name in shipped_names())
+
+
+def test_the_shipped_svd_model_is_what_the_command_builds(data, tmp_path):
+    assert train("defaults", data / "workload", "--only", "svd", "--out", tmp_path).exit_code == 0
+    built, shipped = (
+        json.loads(p.read_text()) for p in (tmp_path / "svd.json", shipped_path("svd"))
+    )
+    if built["about"] != shipped["about"]:
+        pytest.skip("these are other recordings than the shipped model's")
+    assert built["values"]["intercept"] == pytest.approx(shipped["values"]["intercept"], abs=0.03)
+    np.testing.assert_allclose(built["arrays"]["gain"], shipped["arrays"]["gain"], rtol=0.03)
