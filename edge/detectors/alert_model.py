@@ -31,13 +31,16 @@ SNAPSHOT_VERSION = 1
 
 class AlertModelSettings(Section):
     site: str = Field("Oz", description="The channels nearest to this electrode are used.")
+    epoch_taper: bool = Field(
+        False, description="The paper's Hann window on each 2 s, besides those on its sub-windows."
+    )
     alpha_weight: float = Field(0.3, ge=0, le=1, description="MDA's share of MDC.")
     smoothing_s: float = Field(90.0, ge=2, le=600, description="Length of the moving average.")
     significance: float = Field(
         0.05, gt=0, le=0.5, description="Mardia's test rejects a window below this p-value."
     )
     max_windows: int = Field(
-        5,
+        10,
         ge=1,
         le=30,
         description="Windows to try, a minute apart, before the most normal is kept.",
@@ -214,7 +217,7 @@ class AlertModel(Detector):
         self.channels = tuple(info.channels[row] for row in self._rows)  # the preferred one first
         self.mda: float | None = None
         self.mdt: float | None = None
-        self._spectrum = MedianSpectrum(grid, FREQUENCIES_HZ)
+        self._spectrum = MedianSpectrum(grid, FREQUENCIES_HZ, settings.epoch_taper)
         self._baselines = [_Baseline(settings) for _ in self._rows]
         self._usable = np.zeros(len(self._rows), np.bool_)
         self._learn = True  # throughout the present epoch

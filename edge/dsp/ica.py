@@ -87,8 +87,9 @@ class Infomax:
         moments = self._measure(trial)
         gradient = self._gradient_of(moments)
         # The trapezoid rule gives the loss's change; float32 could not resolve the loss itself.
-        rises = float(np.vdot(self._plan, self._gradient + gradient)) > 0
-        if rises and self._halvings < _MAX_HALVINGS:
+        arrival = np.linalg.solve(self._identity + self._plan, self._plan)  # relative to `trial`
+        rise = float(np.vdot(self._plan, self._gradient) + np.vdot(arrival, gradient)) / 2
+        if rise > 0 and self._halvings < _MAX_HALVINGS:
             self._plan /= 2
             self._halvings += 1
             return
@@ -131,6 +132,8 @@ class Infomax:
             self._steps[slot], self._changes[slot] = self._plan.ravel(), change.ravel()
             self._inverse_curvatures[slot] = 1 / curvature
             self._taken += 1
+        if curvature <= 1e-12 or self._halvings > 1:
+            self._taken = 0  # the history misleads
 
     def _descent(self, hessian: Floats) -> Floats:
         """L-BFGS's two loops."""

@@ -11,11 +11,12 @@ _SUB_WINDOWS = 16  # each one hop long, so 0.1 s apart
 
 
 class MedianSpectrum:
-    def __init__(self, grid: Grid, frequencies_hz: Floats) -> None:
+    def __init__(self, grid: Grid, frequencies_hz: Floats, epoch_taper: bool) -> None:
         length = EPOCH_HOPS * grid.hop
         starts = np.rint(np.linspace(0, length - grid.hop, _SUB_WINDOWS)).astype(np.intp)
         self._sub_windows = starts[:, None] + np.arange(grid.hop)
-        self._taper = np.hanning(length + 1)[:-1].astype(np.float32)
+        taper = np.hanning(length + 1)[:-1] if epoch_taper else np.ones(length)
+        self._taper = taper.astype(np.float32)
         self._basis = fourier_basis(grid.hop, grid.rate_hz, frequencies_hz)
 
     def decibels(self, epoch: Floats) -> Floats:

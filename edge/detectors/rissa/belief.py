@@ -22,12 +22,12 @@ class Factors(NamedTuple):
     electrodes: float  # good ones near the dipole; those at the edge count in part
     artifacts: float  # share of those electrodes' windows that were marked, 0-1
     dipole: float | None  # 0 for a compact source in the cortex, 1 for none; None if untestable
-    spread: float  # share of the map's power over the forehead and the temples, 0-1
+    spread: float | None  # share of the map's power over the face, 0-1; None if all of it must be
 
 
 # The value at which a factor is wholly in each state; between two it is partly in both.
 STATES = {
-    "electrodes": (3.0, 1.0, 0.0),
+    "electrodes": (4.0, 1.0, 0.0),
     "artifacts": (0.0, 0.4, 1.0),
     "dipole": (0.0, 0.4, 1.0),
     "spread": (0.1, 0.5, 0.9),
@@ -35,8 +35,8 @@ STATES = {
 PRIOR = (1 / 3, 1 / 3, 1 / 3)
 WELL_RECORDED = (  # P(true), by electrodes (rows) and artifacts
     (0.98, 0.80, 0.40),
-    (0.85, 0.65, 0.30),
-    (0.30, 0.20, 0.05),
+    (0.75, 0.55, 0.30),
+    (0.20, 0.10, 0.05),
 )
 CORTICAL = (  # P(true), by dipole (rows) and spread
     (0.98, 0.75, 0.20),

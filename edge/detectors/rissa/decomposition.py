@@ -14,8 +14,10 @@ from edge.dsp.ica import Infomax, warm_start, whitener
 from hal.stream import Floats, Mask
 
 MIN_INTACT_SHARE = 0.5  # of the window, on all of a fit's channels at once
-PASSES_AN_UPDATE = 6
-PASSES_A_FIT = 60  # a fit that has not converged by then goes on in the next one
+CHECK_S = 15.0  # how often a fit may start: it bounds the cost of a flapping electrode
+PASSES_AN_UPDATE = 5
+VALUES_AN_UPDATE = 450_000  # components × samples × passes: large fits get fewer passes
+PASSES_A_FIT = 80  # a fit that has not converged by then goes on in the next one
 COMPONENTS_AN_UPDATE = 5
 
 
@@ -38,6 +40,8 @@ class Decomposition:
         self._solver = Infomax(self._max_components, hops * grid.hop)
         self._assessor = Assessor(channels)
         self._work: Iterator[Fit | None] | None = None
+        self._check_updates = grid.updates(min(CHECK_S, settings.refit_s))
+        self._offered = np.zeros(count, np.bool_)  # to the last fit
         self._due = 0
 
     def update(self, frame: Frame, allowed: Mask | None) -> Fit | None:
@@ -48,15 +52,21 @@ class Decomposition:
         slot = frame.count % self._recent.shape[1]
         self._recent[:, slot] = frame.samples(1)[: len(self._recent)]
         self._intact[:, slot], self._clean[:, slot] = frame.intact, frame.clean
-        due = self._work is None and frame.count >= self._due
-        if due and allowed is not None and self._start(frame.good & allowed):
-            self._due = frame.count + self._refit_updates
+        if self._work is None and allowed is not None and frame.count % self._check_updates == 0:
+            self._start_if_due(frame.count, frame.good & allowed)
         if self._work is None:
             return None
         fit = next(self._work)
         if fit is not None:
             self._work = None
         return fit
+
+    def _start_if_due(self, count: int, offered: Mask) -> None:
+        """On time, or sooner once a channel has been mapped out or back in."""
+        if count < self._due and np.array_equal(offered, self._offered):
+            return
+        if self._start(offered.copy()):
+            self._due, self._offered[:] = count + self._refit_updates, offered
 
     def _start(self, used: Mask) -> bool:
         """Leave out the most often spoilt channels until enough of the window is whole."""
@@ -80,18 +90,20 @@ class Decomposition:
             yield Fit(used, ())
             return
         yield None
-        np.matmul(whitening, samples, out=self._solver.load(len(whitening), samples.shape[1]))
+        white = self._solver.load(len(whitening), samples.shape[1])
+        np.matmul(whitening, samples, out=white)
         earlier = self._filters[: self._rank]
         self._solver.begin(warm_start(earlier, covariance, whitening) if self._rank else None)
+        pace = min(max(VALUES_AN_UPDATE // white.size, 1), PASSES_AN_UPDATE)
         for done in range(PASSES_A_FIT):
             if self._solver.converged:
                 break
-            if done % PASSES_AN_UPDATE == 0:
+            if done % pace == 0:
                 yield None
             self._solver.step()
         yield None
         maps = self._keep_solution(covariance, whitening)
-        self._assessor.select(used, marked_share)
+        self._assessor.select(used, marked_share, covariance.diagonal())
         components = []
         for index, scalp_map in enumerate(maps):
             if index % COMPONENTS_AN_UPDATE == 0:

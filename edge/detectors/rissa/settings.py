@@ -17,7 +17,7 @@ class RegionSettings(Section):
         min_length=1, description="Electrodes that span the region; the headset need not have them."
     )
     reach_deg: float = Field(
-        25.0, ge=1, le=180, description="The region extends this far from each of its sites."
+        20.0, ge=1, le=180, description="The region extends this far from each of its sites."
     )
     numerator: BandWeights = Field({"beta": 1.0}, min_length=1, description="Weight by band.")
     denominator: BandWeights = Field(
@@ -32,8 +32,17 @@ class RegionSettings(Section):
     )
 
 
-_FRONTAL_CENTRAL = ("AF7", "AFz", "AF8", "F3", "Fz", "F4", "FC5", "FCz", "FC6", "C3", "Cz", "C4")
-_POSTERIOR = ("T7", "T8", "TP9", "TP10", "P7", "P3", "Pz", "P4", "P8", "O1", "Oz", "O2")
+_FRONTAL_CENTRAL = (
+    "AF7", "AF3", "AFz", "AF4", "AF8",
+    "F7", "F5", "F3", "F1", "Fz", "F2", "F4", "F6", "F8",
+    "FC5", "FC3", "FC1", "FCz", "FC2", "FC4", "FC6",
+    "C3", "C1", "Cz", "C2", "C4",
+)  # fmt: skip
+_POSTERIOR = (
+    "T7", "TP9", "CP5", "CP3", "CPz", "CP4", "CP6", "TP10", "T8",
+    "P7", "P3", "Pz", "P4", "P8",
+    "PO3", "POz", "PO4", "O1", "Oz", "O2",
+)  # fmt: skip
 
 
 class RissaSettings(Section):
@@ -47,13 +56,13 @@ class RissaSettings(Section):
         description="Regions by name. Giving any replaces the default ones.",
     )
     ica: bool = Field(True, description="If false, the regions' channels are scored as they are.")
-    ica_window_s: float = Field(30.0, ge=10, le=120, description="Signal that one fit sees.")
-    refit_s: float = Field(30.0, ge=5, le=600, description="From the start of one fit to the next.")
+    ica_window_s: float = Field(60.0, ge=10, le=120, description="Signal that one fit sees.")
+    refit_s: float = Field(60.0, ge=5, le=600, description="From the start of one fit to the next.")
     max_components: int = Field(
         20, ge=4, le=64, description="More channels than this are reduced by PCA before the fit."
     )
     min_goodness: float = Field(
-        0.3, ge=0, le=1, description="With no component this good, the channels are scored."
+        0.25, ge=0, le=1, description="With no component this good, the channels are scored."
     )
     smoothing_s: float = Field(15.0, ge=2, le=300, description="Time constant of the band powers.")
     warn_factor: float = Field(
