@@ -35,6 +35,7 @@ STALE_S = 6.0  # one lost trial is bridged
 SMOOTH_TRIALS = 8  # evidence is the median of 20 s
 BASELINE_TRIALS = 24  # a minute
 BASELINE_MEMORY_S = 1200.0
+REFIT_S = 30.0  # the baseline moves slowly
 SNAPSHOT_VERSION = 1
 _MUSCLE = int(Artifact.MUSCLE)
 
@@ -125,6 +126,8 @@ class Ppca(Detector):
         self._trials = Trials(info, rows, self._band)
         self._baseline = WakeBaseline(len(rows))
         self._ratios = Recent(SMOOTH_TRIALS, 1, 2 * SMOOTH_TRIALS * STEP_S)
+        self._stages: TwoStagePpca | None = None
+        self._fitted_for, self._refit_at_s = b"", 0.0
         self._posterior = settings.score == "posterior"
         self._reading: Reading | None = None
         self._read_at_s = 0.0
@@ -150,17 +153,15 @@ class Ppca(Detector):
         if snapshot["band"] == self._band and self._labelled is None:
             most = None if same_trip else BASELINE_TRIALS / 2  # the headset sits differently today
             self._baseline.moments = self._baseline.moments.restored(snapshot["wake"], most)
+            self._stages = None
 
     def _classify(self, trial: Trial, frame: Frame) -> None:
-        if self._labelled is None:
-            usable = trial.usable & self._baseline.known()
-            classes = self._gains * self._baseline.moments.mean
-        else:
-            usable, classes = trial.usable, self._labelled
+        usable = (
+            trial.usable if self._labelled is not None else trial.usable & self._baseline.known()
+        )
         if not usable.any():
             return
-        # A Gaussian less some channels is the Gaussian of the others, so both stages are redone.
-        stages = TwoStagePpca.fit(classes[:, usable][:, :, usable], self._energy, self._latent)
+        stages = self._stages_for(usable, frame.t)
         wake, sleep = stages.log_likelihoods(trial.covariance[usable][:, usable]).tolist()
         self._ratios.add(frame.t, min(max((sleep - wake) / len(stages.sphere), -1e9), 1e9))
         ratios = sorted(self._ratios.at(frame.t)[:, 0].tolist())
@@ -174,6 +175,16 @@ class Ppca(Detector):
         evidence = self._calibration.evidence(median)
         # A driver's own second class may be mere drowsiness; the shipped one is sleep.
         self._reading, self._read_at_s = Reading(score, evidence, self._labelled is None), frame.t
+
+    def _stages_for(self, usable: Mask, t: float) -> TwoStagePpca:
+        """A Gaussian less some channels is the Gaussian of the others: both stages are redone."""
+        if self._stages is None or usable.tobytes() != self._fitted_for or t >= self._refit_at_s:
+            own = self._labelled
+            classes = self._gains * self._baseline.moments.mean if own is None else own
+            among = classes[:, usable][:, :, usable]
+            self._stages = TwoStagePpca.fit(among, self._energy, self._latent)
+            self._fitted_for, self._refit_at_s = usable.tobytes(), t + REFIT_S
+        return self._stages
 
 
 def _labelled_classes(model: Model) -> Floats | None:

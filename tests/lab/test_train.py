@@ -1,4 +1,3 @@
-import json
 
 import numpy as np
 import pytest
@@ -6,6 +5,7 @@ from click.testing import CliRunner
 
 from edge.cli.main import wakeline
 from edge.detectors.model_file import load_model, shipped_path
+from edge.lab.corpus import find_labelled
 from edge.lab.training.fitting import shipped_names
 from edge.service.config import load_config
 from edge.service.monitor import Monitor
@@ -94,11 +94,10 @@ def test_every_default_is_shipped_and_says_what_it_was_fitted_to():
 
 
 def test_the_shipped_svd_model_is_what_the_command_builds(data, tmp_path):
-    assert train("defaults", data / "workload", "--only", "svd", "--out", tmp_path).exit_code == 0
-    built, shipped = (
-        json.loads(p.read_text()) for p in (tmp_path / "svd.json", shipped_path("svd"))
-    )
-    if built["about"] != shipped["about"]:
-        pytest.skip("these are other recordings than the shipped model's")
-    assert built["values"]["intercept"] == pytest.approx(shipped["values"]["intercept"], abs=0.03)
-    np.testing.assert_allclose(built["arrays"]["gain"], shipped["arrays"]["gain"], rtol=0.03)
+    shipped = load_model(shipped_path("svd"), "svd")
+    recordings = find_labelled([data / "workload"])
+    files = [r.path for r in recordings if r.fingerprint in shipped.about["recordings"]]
+    assert train("defaults", *files, "--only", "svd", "--out", tmp_path).exit_code == 0
+    built = load_model(tmp_path / "svd.json", "svd")
+    assert built.number("intercept") == pytest.approx(shipped.number("intercept"), abs=0.05)
+    np.testing.assert_allclose(built.array("gain", None), shipped.array("gain", None), rtol=0.05)

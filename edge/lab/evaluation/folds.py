@@ -32,12 +32,13 @@ def assign_folds(recordings: Sequence[Labelled], folds: int) -> dict[str, int]:
         sets_of.setdefault(recording.person, set()).add(recording.set_name)
     set_sizes = Counter(name for names in sets_of.values() for name in names)
     load: Counter[tuple[str, int]] = Counter()
-    assigned = {}
+    assigned: dict[str, int] = {}
     # Small sets first and with most weight: they suffer most from an uneven split.
     for person in sorted(sets_of, key=lambda p: (min(set_sizes[s] for s in sets_of[p]), p)):
         names = sorted(sets_of[person])
         costs = [sum(load[s, fold] / set_sizes[s] for s in names) for fold in range(folds)]
-        assigned[person] = costs.index(min(costs))
+        sizes = Counter(assigned.values())
+        assigned[person] = min(range(folds), key=lambda fold: (costs[fold], sizes[fold]))
         load.update((name, assigned[person]) for name in names)
     return assigned
 
