@@ -19,7 +19,7 @@ from hal.emulators.table import FIRMWARES, firmware_for
 from hal.errors import ConfigError
 from hal.stream import Source
 
-_LINGER_S = 2.0  # closing a pseudo-terminal discards what the host has yet to read
+_LINGER_S = 10.0  # for the host to read the rest: closing the link discards it
 
 
 @click.command(epilog=f"DEVICE is one of {', '.join(FIRMWARES)}.")
@@ -59,7 +59,9 @@ def command(
         _announce(emulator, str(file) if file else "simulated EEG", port)
         _take_typed_faults(emulator)
         emulator.finished.wait()
-        time.sleep(_LINGER_S)
+        deadline_s = time.monotonic() + _LINGER_S
+        while emulator.wire.has_host and time.monotonic() < deadline_s:
+            time.sleep(0.1)
 
 
 def _simulated_drive() -> Source:

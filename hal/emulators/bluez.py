@@ -56,7 +56,8 @@ class BlueZ(Wire):
             for number, uuid in enumerate(peripheral.characteristics)
         }
         self._objects = self._describe(peripheral)
-        self._is_plugged_in, self._is_scanning = True, False
+        self._is_plugged_in = True
+        self._scanners: set[str | None] = set()
         self._next_advert_s = 0.0
         self._subscribed: set[str] = set()
         self._written: list[Message] = []
@@ -98,7 +99,7 @@ class BlueZ(Wire):
         if self._unsent and (self._sender is None or self._sender.done()):
             self._sender = asyncio.create_task(self._notify())
         now_s = asyncio.get_running_loop().time()
-        is_heard = self._is_scanning and self._is_plugged_in and not self.has_host
+        is_heard = self._scanners and self._is_plugged_in and not self.has_host
         if is_heard and now_s >= self._next_advert_s:
             self._next_advert_s = now_s + _ADVERT_S
             self._change(self._device, DEVICE, RSSI=Variant("n", -50))
@@ -132,12 +133,15 @@ class BlueZ(Wire):
     def _obey(self, call: Call, uuid: str) -> tuple[str, str] | None:
         """Returns BlueZ's error, if there is one."""
         match call.member:
-            case "StartDiscovery" if self.is_stuck_scanning:
+            case "StartDiscovery" if self.is_stuck_scanning or call.sender in self._scanners:
                 return "InProgress", "Operation already in progress"
-            case "StartDiscovery" | "StopDiscovery":
-                self._is_scanning = call.member == "StartDiscovery"
+            case "StartDiscovery":
+                self._scanners.add(call.sender)
+            case "StopDiscovery":
+                self._scanners.discard(call.sender)
             case "Set" if call.body[1] == "Powered":
-                self.is_stuck_scanning = self._is_scanning = False
+                self.is_stuck_scanning = False
+                self._scanners.clear()
                 self._set_connected(False)
                 self._change(self._adapter, ADAPTER, Powered=call.body[2])
             case "Connect" if self.connections_to_abort or not self._is_plugged_in:

@@ -18,7 +18,7 @@ class Cyton(Firmware):
     def __init__(self, daisy: bool = False) -> None:
         self.driver = cyton.DAISY if daisy else cyton.CYTON
         self.is_switched_on = True
-        self._daisy = daisy
+        self._has_daisy = self._daisy = daisy  # fitted, and in use
         self._setting = bytearray()
         self._counter = 0
         self._set_defaults()
@@ -36,14 +36,17 @@ class Cyton(Firmware):
         full = cyton.FULL_SCALE
         # An input with no electrode floats to the rail.
         counts = quantise(signal.microvolts * self.gains, cyton.scale_at(1).uv, -full, full, full)
-        halves = (counts * self.is_powered).T.reshape(-1, 8)
+        counts *= self.is_powered
+        if self._has_daisy and not self._daisy:  # inputs 1-8 alone, at the full rate
+            counts[8:] = counts[:8]
+        halves = counts.T.reshape(-1, 8)
         accel = quantise(signal.accel_g.T, cyton.G_PER_COUNT, -32768, 32767, 0)
         packets = np.zeros((len(halves), cyton.PACKET_BYTES), np.uint8)
         numbers = self._counter + np.arange(len(halves))
         packets[:, 0], packets[:, 1], packets[:, -1] = cyton.START, numbers % 256, cyton.STOP
         packets[:, 2:26] = (halves[:, :, None] >> np.array([16, 8, 0]) & 0xFF).reshape(-1, 24)
         has_accel = np.flatnonzero(numbers % round(cyton.PACKET_HZ / cyton.ACCEL_HZ) == 0)
-        readings = accel[has_accel // 2 if self._daisy else has_accel]
+        readings = accel[has_accel // 2 if self._has_daisy else has_accel]
         packets[has_accel, 26:32] = readings.astype(">i2", order="C").view(np.uint8)
         self._counter += len(halves)
         return [Message(packets.tobytes())]
@@ -71,9 +74,13 @@ class Cyton(Firmware):
             return self._set_input(key)
         if key in (b"v", b"d"):
             self._set_defaults()
+            self._daisy |= key == b"v" and self._has_daisy
             return self._banner() if key == b"v" else b"updating channel settings to default"
+        if key in (b"C", b"c") and self._has_daisy:
+            self._daisy = key == b"C"
+            return b"16" if self._daisy else b"daisy removed"
         if key == b"C":
-            return b"16" if self._daisy else b"no daisy to attach!8"
+            return b"no daisy to attach!8"
         for keys, is_powered in ((cyton.OFF_KEYS, False), (_ON_KEYS, True)):
             if key in keys[: len(self.gains)]:
                 self.is_powered[keys.index(key)] = is_powered

@@ -1,5 +1,6 @@
 """Plays a source through a device's firmware and wire, from a thread."""
 
+import math
 import queue
 import random
 import threading
@@ -15,9 +16,11 @@ from hal.montage import electrode
 from hal.stream import Source
 
 _STEP_S = 0.04  # of signal, sent at once
-_MAX_BURST_STEPS = 25  # commands are heard between bursts
+_BURST_S = 0.02  # of work, before packets go out and commands are heard
+_MAX_BURST_STEPS = 25
 _IDLE_S = 0.02
 _MAX_CATCH_UP_S = 2.0
+_AFTERMATH_S = 0.25  # at real speed after a fault too: a flood would pass for a late backlog
 
 
 class Emulator:
@@ -54,13 +57,13 @@ class Emulator:
         self._planned = sorted(faults, key=lambda fault: fault.at_s)
         self._injected: queue.SimpleQueue[Fault] = queue.SimpleQueue()
         self._fault: str | None = None
-        self._fault_end = 0
+        self._fault_end = -math.inf
         self._random = random.Random(0)
         self._has_ended = False
         self._error: Exception | None = None
         self._stop = threading.Event()
-        self._wire = firmware.open_wire(port)
-        self.address, self.environment = self._wire.address, self._wire.environment
+        self.wire = firmware.open_wire(port)
+        self.address, self.environment = self.wire.address, self.wire.environment
         self._thread = threading.Thread(target=self._run, name="emulator", daemon=True)
 
     @property
@@ -79,7 +82,7 @@ class Emulator:
     def __exit__(self, *exception: object) -> None:
         self._stop.set()
         self._thread.join()
-        self._wire.close()
+        self.wire.close()
         if self._error is not None:
             raise self._error
 
@@ -87,24 +90,25 @@ class Emulator:
         try:
             outgoing: list[Message] = []
             while not self._stop.is_set():
-                incoming = self._wire.exchange(outgoing, self._time_to_wait())
-                if self._has_ended and not self._wire.is_backed_up:
+                incoming = self.wire.exchange(outgoing, self._time_to_wait())
+                if self._has_ended and not self.wire.is_backed_up:
                     self.finished.set()
                 outgoing = self._answers(incoming) + self._due_packets()
         except Exception as error:  # raised again in the thread that owns the emulator
             self._error = error
+            self.wire.has_host = False
             self.finished.set()
 
     def _is_playing(self) -> bool:
         if self._has_ended:
             return False
-        return self._is_out() or (self.firmware.is_streaming and self._wire.has_host)
+        return self._is_out() or (self.firmware.is_streaming and self.wire.has_host)
 
     def _is_out(self) -> bool:
         return self._fault in ("drop", "stall", "unplug")
 
     def _time_to_wait(self) -> float:
-        if not self._is_playing() or self._wire.is_backed_up:
+        if not self._is_playing() or self.wire.is_backed_up:
             return _IDLE_S
         wait_s = self._due_s - time.monotonic()
         return 0.0 if wait_s <= 0 else _IDLE_S  # at speed, a few steps then go in one write
@@ -112,12 +116,12 @@ class Emulator:
     def _answers(self, incoming: list[Message]) -> list[Message]:
         if self.firmware.wants_reboot:
             self.firmware.wants_reboot = False
-            self._wire.set_plugged_in(False)
-            self._wire.set_plugged_in(True)
+            self.wire.set_plugged_in(False)
+            self.wire.set_plugged_in(True)
         replies = []
         if self._fault not in ("stall", "unplug"):
             replies = [reply for message in incoming for reply in self.firmware.answer(message)]
-        if not self._wire.has_host:
+        if not self.wire.has_host:
             self.firmware.halt()
         return replies
 
@@ -128,13 +132,15 @@ class Emulator:
         self._due_s = max(self._due_s, now_s - _MAX_CATCH_UP_S)
         packets: list[Message] = []
         for _ in range(_MAX_BURST_STEPS):
-            if not self._is_playing() or self._wire.is_backed_up or self._due_s > now_s:
+            if not self._is_playing() or self.wire.is_backed_up or self._due_s > now_s:
                 break
             if self._fault is None and self._is_fault_due():
                 if not packets:  # else those go out first
                     self._begin_fault(self._planned.pop(0), now_s)
                 break
             packets += self._play_step()
+            if time.monotonic() - now_s > _BURST_S:
+                break
         return packets
 
     def _play_step(self) -> list[Message]:
@@ -144,7 +150,9 @@ class Emulator:
             return self.firmware.flush()
         packets = self.firmware.encode(signal.padded(self.firmware.samples_a_packet))
         self.samples_played += signal.length
-        self._due_s += signal.length / self.firmware.rate_hz / (1 if self._fault else self._speed)
+        played_since_fault_s = (self.samples_played - self._fault_end) / self.firmware.rate_hz
+        speed = 1.0 if played_since_fault_s < _AFTERMATH_S else self._speed
+        self._due_s += signal.length / self.firmware.rate_hz / speed
         if self._is_out():
             packets = []
         elif self._fault == "garbage" and packets:
@@ -165,11 +173,11 @@ class Emulator:
         self._fault, self._due_s = fault.kind, now_s
         self._fault_end = self.samples_played + round(fault.seconds * self.firmware.rate_hz)
         if fault.kind == "unplug":
-            self._wire.set_plugged_in(False)
+            self.wire.set_plugged_in(False)
 
     def _end_fault(self) -> None:
         if self._fault == "unplug":
-            self._wire.set_plugged_in(True)
+            self.wire.set_plugged_in(True)
         if self._fault in ("stall", "unplug"):
             self.firmware.halt()
         self._fault = None

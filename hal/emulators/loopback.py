@@ -13,8 +13,8 @@ from hal.headsets.headset import Patience
 from hal.headsets.settings import HeadsetSections, HeadsetSettings
 from hal.stream import Block, Source
 
-# On a busy computer, a slow start must not shift the source in time.
-_PATIENCE = Patience(start_s=60.0)
+# Nothing is lost within a process, so on a busy computer a pause must not count as a gap.
+PATIENCE = Patience(start_s=60.0, break_s=60.0, stall_s=60.0, reconnect_s=60.0)
 
 
 class Loopback:
@@ -27,16 +27,17 @@ class Loopback:
                 stack.callback(_set_variable, name, os.environ.get(name))
                 _set_variable(name, value)
             settings = HeadsetSettings(source=emulator.source, channels=emulator.channels)
-            headset = open_headset(HeadsetSections(headset=settings), patience=_PATIENCE)
+            headset = open_headset(HeadsetSections(headset=settings), patience=PATIENCE)
             stack.callback(headset.close)
             self._stack = stack.pop_all()
         self._emulator, self._headset, self.info = emulator, headset, headset.info
 
     def blocks(self) -> Iterator[Block]:
-        emulator = self._emulator
+        emulator, end = self._emulator, 0
         for block in self._headset.blocks():
-            if block.start > _PATIENCE.start_s * self.info.rate_hz and not emulator.samples_played:
+            if not block.length and block.start > end + PATIENCE.start_s * self.info.rate_hz:
                 raise DeviceError(self._headset.fault)
+            end = block.end if block.length else end
             yield block
             played = emulator.samples_played * self.info.rate_hz // emulator.firmware.rate_hz
             if emulator.finished.is_set() and block.end >= played:

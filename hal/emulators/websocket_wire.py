@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import socket
 import ssl
 import subprocess
 import tempfile
@@ -19,6 +20,7 @@ from hal.errors import DeviceError
 from hal.headsets.cortex import CA_FILE
 
 _HOST = "127.0.0.1"
+_BUFFER_BYTES = 65536  # left alone, the kernel would take minutes of signal ahead of the host
 _SILENT = logging.Logger("emulator", logging.CRITICAL + 1)  # a frame may hold a user's secret
 
 
@@ -85,6 +87,8 @@ class WebSocketWire(Wire):
 
     async def _serve(self, host: ServerConnection) -> None:
         name = str(host.id)
+        sending = host.transport.get_extra_info("socket")
+        sending.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _BUFFER_BYTES)
         self._hosts[name] = host
         with suppress(ConnectionClosed):
             while True:

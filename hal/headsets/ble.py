@@ -31,6 +31,7 @@ FAILURES_BEFORE_RESET = 3  # of the adapter itself; a headset that is switched o
 _SET_UP_S = 45.0  # for a whole attempt: BlueZ may never answer a call
 _GOODBYE_S = 2.0
 _MAX_NOTIFICATIONS = 16384  # unread; the device's counter shows the loss of any more
+_BEHIND_NOTIFICATIONS = 48  # in a read: several times what a headset sends in that time
 _BLUETOOTH_ERRORS = (BleakError, DBusError, AuthError, InvalidAddressError, OSError, EOFError)
 _CURES = {  # by what the error says
     ("AccessDenied", "NotAuthorized", "AuthError", "PermissionError"): (
@@ -67,6 +68,7 @@ class BleLink(Link):
         self._client: BleakClient | None = None
         self._notifications: deque[tuple[bytes, str]] = deque(maxlen=_MAX_NOTIFICATIONS)
         self._adapter_failures = 0
+        self._is_behind = False
 
     @staticmethod
     @abstractmethod
@@ -93,8 +95,11 @@ class BleLink(Link):
 
     def read(self) -> list[Run]:
         assert self._client is not None
+        if not self._is_behind:
+            self._stop.wait(BATCH_S)  # with the loop at rest, notifications gather on the bus
         with suppress(*_BLUETOOTH_ERRORS):  # a link that is really gone shows below, or as silence
             self._run(self._listen(self._client))
+        self._is_behind = len(self._notifications) > _BEHIND_NOTIFICATIONS
         self._decode()
         runs = self.decoder.take()
         if not runs and not self._client.is_connected:
@@ -105,7 +110,7 @@ class BleLink(Link):
         client, self._client = self._client, None
         if client is not None:
             for goodbye in (self._halt, BleakClient.disconnect):
-                with suppress(*_BLUETOOTH_ERRORS):
+                with suppress(Exception):  # the link may be in any state
                     self._run(asyncio.wait_for(goodbye(client), _GOODBYE_S))
         if self._runner is not None:
             self._runner.close()
@@ -189,9 +194,8 @@ class BleLink(Link):
                     self._decode()
 
     async def _listen(self, client: BleakClient) -> None:
-        await asyncio.sleep(BATCH_S)
-        async with asyncio.timeout(_GOODBYE_S / 4):
-            await self._tend(client)
+        await asyncio.sleep(BATCH_S / 4 if self._is_behind else 0)
+        await self._tend(client)
 
 
 def survey_adverts(adapter: str | None, scan_s: float) -> list[Advert]:

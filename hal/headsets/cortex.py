@@ -25,7 +25,8 @@ CLIENT_ID, CLIENT_SECRET, CA_FILE = (
 )
 
 _OPEN_S = 5.0
-_ANSWER_S = 20.0  # `authorize` may have to ask Emotiv's cloud
+_ANSWER_S, _CLOUD_S = 5.0, 20.0
+_CLOUD_METHODS = ("authorize", "createSession")  # these may have to ask Emotiv's servers
 _MAX_UNREAD = 2048  # messages; beyond it the socket is left unread
 # At debug level the library logs every frame, and with them the secret and the token.
 _SILENT = logging.Logger("cortex", logging.CRITICAL + 1)
@@ -92,7 +93,7 @@ class Cortex:
         request = {"jsonrpc": "2.0", "id": self._last_id, "method": method, "params": params}
         with suppress(OSError, WebSocketException):  # `receive` reports it
             self._socket.send(json.dumps(request))
-        deadline_s = time.monotonic() + _ANSWER_S
+        deadline_s = time.monotonic() + (_CLOUD_S if method in _CLOUD_METHODS else _ANSWER_S)
         while not self._stop.is_set() and time.monotonic() < deadline_s:
             reply = parse(self.receive(BATCH_S) or b"")
             if reply.get("id") == self._last_id:

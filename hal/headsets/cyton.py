@@ -112,7 +112,7 @@ class CytonDecoder(Decoder):
         elif kind != 0:
             return
         if any(aux):  # all zero: no new reading
-            self._tilt.push([[count * G_PER_COUNT for count in struct.unpack(">3h", aux)]])
+            self._tilt.hold([count * G_PER_COUNT for count in struct.unpack(">3h", aux)])
 
 
 class CytonLink(SerialLink):
@@ -169,13 +169,13 @@ def _identify(port: SerialPort, stop: threading.Event) -> bool:
     port.read()
     _send(port, b"v", stop)
     reply = _reply(port, stop, _RESET_S, after=b"OpenBCI")
-    if b"OpenBCI" in reply:
-        return b"Daisy" in reply
-    if b"Failure" in reply:
+    if b"OpenBCI" not in reply and b"Failure" in reply:
         raise DeviceError(
             f"the dongle on {port.path} cannot reach the Cyton. Switch the board on (to PC), "
             "check its battery, and bring it closer."
         )
+    if END_OF_REPLY in reply:  # a compatible board may have a banner of its own
+        return b"Daisy" in reply
     raise DeviceError(
         f"no Cyton answers on {port.path}. Switch the board on (to PC), set the dongle's switch "
         "to GPIO 6, and check the port with `wakeline devices`."

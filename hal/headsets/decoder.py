@@ -66,6 +66,10 @@ class HeldMotion:
     def push(self, readings: Iterable[Sequence[float]]) -> None:
         self._waiting.extend(readings)
 
+    def hold(self, reading: Sequence[float]) -> None:
+        """For a sensor whose readings come one at a time, in step with the EEG."""
+        self._reading, self._age = reading, 0
+
     def step(self) -> Sequence[float]:
         self._age += 1
         if self._waiting and self._age >= self._spacing:

@@ -35,7 +35,7 @@ class Link(ABC):
 
     @abstractmethod
     def close(self) -> None:
-        """Leaves the device idle. It never raises, even if `open` failed."""
+        """Leaves the device idle, whether or not `open` succeeded."""
 
     @abstractmethod
     def check(self) -> list[str]:

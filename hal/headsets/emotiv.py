@@ -27,6 +27,7 @@ FIND_S = 15.0  # for Cortex to scan and connect
 _POOREST_CONTACT = 2  # Cortex grades 0 to 4
 _STREAM_ENDS = (0, 1, 103)  # warnings: streams stopped, session closed, headset disconnected
 _MAX_MESSAGES = 1024  # a read
+_BEHIND_MESSAGES = 128  # in a read: several times what a headset sends in that time
 _MAX_VALUE = 1e9
 _POLL_S = 0.25
 
@@ -141,10 +142,8 @@ class EmotivLink(Link):
                 raise cortex.refusal("raw EEG", failure)
         columns = {stream["streamName"]: stream["cols"] for stream in result["success"]}
         settings = headset.get("settings") or {}
-        if not set(ELECTRODES) <= set(columns["eeg"]) or settings.get("eegRate", 128) not in (
-            128,
-            256,
-        ):
+        has_known_rate = (settings.get("eegRate") or RATE_HZ) in (RATE_HZ, 2 * RATE_HZ)
+        if not (has_known_rate and set(ELECTRODES) <= set(columns["eeg"])):
             raise DeviceError(
                 f"{headset['id']} is not supported. Use an EPOC, EPOC+ or EPOC X, "
                 "set to 128 or 256 Hz."
@@ -161,7 +160,7 @@ class EmotivLink(Link):
         while count < _MAX_MESSAGES and (message := self._receive(count)) is not None:
             self.decoder.feed(message)
             count += 1
-        self._is_behind = count == _MAX_MESSAGES
+        self._is_behind = count > _BEHIND_MESSAGES
         return self.decoder.take()
 
     def close(self) -> None:

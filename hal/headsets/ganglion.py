@@ -35,7 +35,7 @@ class _GanglionDecoder(Decoder):
         if bits == 18 and 0 <= axis < 3:
             self._axes[axis:] = [G_PER_COUNT * int.from_bytes(packet[-1:], signed=True)]
             if len(self._axes) == 3 and any(self._axes):
-                self._tilt.push([self._axes])
+                self._tilt.hold(tuple(self._axes))
         else:
             self._axes = []
         return bit_fields(packet[1:], bits, 2 * CHANNELS)

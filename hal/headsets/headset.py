@@ -5,6 +5,7 @@ import queue
 import threading
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from hal.errors import DeviceError
 from hal.headsets.decoder import Run
 from hal.headsets.driver import BATCH_S, Link
-from hal.headsets.timeline import BREAK_S, Arrival, Timeline
+from hal.headsets.timeline import Arrival, Timeline
 from hal.motion.track import MotionTrack
 from hal.stream import Block, StreamInfo
 
@@ -26,6 +27,7 @@ _CLOSE_S = 6.0  # to stop the stream and disconnect
 @dataclass(frozen=True)
 class Patience:
     start_s: float = 5.0  # a first connection may take this long before it counts as lost signal
+    break_s: float = 0.8  # of silence, which may hide a whole turn of a one-second counter
     stall_s: float = 1.5  # of silence, before it is reported
     reconnect_s: float = 3.0  # of silence; a radio dropout is over sooner than a reconnection
     first_retry_s: float = 0.5  # it doubles after each failure
@@ -111,7 +113,7 @@ class Headset:
             except Exception as error:  # a library's surprise must not end the trip's monitoring
                 log.debug("the link failed", exc_info=True)
                 self._report(f"the {self._title} failed ({error!r}). Switch it off and on.")
-            finally:
+            with suppress(Exception):  # nor one while it closes
                 self._link.close()
             self._stop.wait(self._retry_s)
             self._retry_s = min(2 * self._retry_s, self._patience.last_retry_s)
@@ -124,14 +126,14 @@ class Headset:
             runs = self._link.read()
             now_s = time.monotonic()
             if runs:
-                self._deliver(Arrival(runs, now_s, silence_s, is_first))
+                self._deliver(Arrival(runs, now_s, silence_s >= self._patience.break_s, is_first))
                 is_first, silence_s = False, 0.0
                 continue
             # Time in which this process was not running says nothing of the headset.
             silence_s += min(now_s - began_s, 3 * BATCH_S)
             if silence_s >= self._patience.stall_s:
                 self._report(f"the {self._title} sends no EEG. {self._link.silence_cure}")
-            elif silence_s >= BREAK_S and not is_first:
+            elif silence_s >= self._patience.break_s and not is_first:
                 self._is_silent = True
 
     def _deliver(self, arrival: Arrival) -> None:

@@ -70,9 +70,10 @@ class MuseLink(BleLink):
     async def _tend(self, client: BleakClient) -> None:
         if time.monotonic() >= self._keep_alive_due_s:
             self._keep_alive_due_s = time.monotonic() + KEEP_ALIVE_S
-            await self._send(client, "k")
-            if isinstance(self.decoder, muse.AthenaDecoder):
-                await self._send(client, "s")  # its status has the only battery figure to trust
+            async with asyncio.timeout(_REPLY_S):
+                await self._send(client, "k")
+                if isinstance(self.decoder, muse.AthenaDecoder):
+                    await self._send(client, "s")  # its status has the battery figure to trust
 
     async def _halt(self, client: BleakClient) -> None:
         await self._send(client, "h")

@@ -54,7 +54,7 @@ class MuseDecoder(Decoder):
     def _feed_reply(self, fragment: bytes) -> None:
         text = fragment[1 : 1 + fragment[0]] if fragment else b""
         self._reply = text if text.startswith(b"{") else self._reply[-_MAX_REPLY:] + text
-        if not self._reply.endswith(b"}"):
+        if not self._reply.rstrip().endswith(b"}"):
             return
         with suppress(ValueError, RecursionError):
             reply = json.loads(self._reply)

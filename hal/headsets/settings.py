@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from pydantic import Field, SecretStr
+from pydantic import Field, SecretStr, field_validator
 
 from hal.section import Section
 
@@ -23,6 +23,12 @@ class HeadsetSettings(Section):
     adapter: str | None = Field(
         None, pattern=r"^hci\d+$", description="The Bluetooth adapter, such as hci1"
     )
+
+    @field_validator("channels", mode="before")
+    @classmethod
+    def _split_text(cls, value: object) -> object:
+        """Takes "Fp1,Fp2" too, as --channels does."""
+        return value.split(",") if isinstance(value, str) else value
 
 
 class CortexSettings(Section):

@@ -17,6 +17,7 @@ DONGLE_CONNECT, DONGLE_DISCONNECT = b"\xc2", b"\xc1"
 LOWEST, HIGHEST = -2048, 2047
 SCALE = Scale(1.8e6 / 4096 / 2000, rails=(LOWEST, HIGHEST))
 
+_DEVICES = Path("/dev")
 _MAX_PAYLOAD = 169
 _EXTENDED = 0x55
 _OFF_SKIN = 200
@@ -82,27 +83,34 @@ class ThinkGearDecoder(Decoder):
             counted = self._since_status
             if counted and not RATE_HZ <= counted <= RATE_HZ + _TALLY_SLACK:
                 self._skip(-counted % RATE_HZ)
-            self._since_status = 0
-            self._set_off_skin((value[0] >= _OFF_SKIN,))
+            is_off_skin = value[0] >= _OFF_SKIN
+            # In a real capture, the second in which contact came back was short.
+            self._since_status = None if is_off_skin else 0
+            self._set_off_skin((is_off_skin,))
 
 
 class ThinkGearLink(SerialLink):
     baud = BAUD
+    _is_dongle: bool | None = None  # unknown until samples have come
 
     def open(self) -> None:
         """A module streams unasked; a dongle runs faster, and must be told to connect."""
         port = self._open_port()
         self.goodbye = b""
-        if self._hears_samples(port, _LISTEN_S):
+        if not self._is_dongle and self._hears_samples(port, _LISTEN_S):
+            self._is_dongle = False
             return
-        port.set_baud(DONGLE_BAUD)
-        port.write(DONGLE_CONNECT)
-        self.goodbye = DONGLE_DISCONNECT
-        if not self._hears_samples(port, _PAIR_S):
-            raise DeviceError(
-                f"no ThinkGear sends raw EEG on {port.path}. Switch the headset on and check its "
-                f"battery; a bare module must be set to {BAUD} baud."
-            )
+        if self._is_dongle is not False:
+            port.set_baud(DONGLE_BAUD)
+            port.write(DONGLE_CONNECT)
+            self.goodbye = DONGLE_DISCONNECT
+            if self._hears_samples(port, _PAIR_S):
+                self._is_dongle = True
+                return
+        raise DeviceError(
+            f"no ThinkGear sends raw EEG on {port.path}. Switch the headset on and check its "
+            f"battery; a bare module must be set to {BAUD} baud."
+        )
 
     def _only_port(self) -> str:
         return only_port(_ports(), THINKGEAR)
@@ -116,7 +124,7 @@ class ThinkGearLink(SerialLink):
 
 
 def _ports() -> list[str]:
-    return sorted(map(str, Path("/dev").glob("rfcomm[0-9]*"))) + usb_ports(DONGLE_USB_ID)
+    return sorted(map(str, _DEVICES.glob("rfcomm[0-9]*"))) + usb_ports(DONGLE_USB_ID)
 
 
 def _find(survey: Survey) -> list[Found]:

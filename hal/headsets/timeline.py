@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from hal.headsets.decoder import Run
 
 MAX_DRIFT = 0.01  # the RC oscillators in headsets are within 1% of their nominal rate
-BREAK_S = 0.8  # a silence this long may hide a whole turn of a one-second counter
 LATE_S = 1.0  # samples may arrive this late, so silence is not counted as loss any sooner
 
 
@@ -51,7 +50,7 @@ class Arrival:
 
     runs: Sequence[Run]
     now_s: float
-    silence_s: float = 0.0  # how long the link was watched in vain before it
+    follows_break: bool = False  # a silence so long that the counter may have come round
     is_first: bool = False  # of a connection, whose counter starts anywhere
 
 
@@ -80,12 +79,12 @@ class Timeline:
             if number == 0 and arrival.is_first:
                 lost = max(1, unexplained) if self.position else 0
             else:
-                after_break = number == 0 and arrival.silence_s >= BREAK_S
+                after_break = number == 0 and arrival.follows_break
                 lost = self._lost_before(run, unexplained, after_break)
             unexplained = max(0, unexplained - (lost - run.lost))
             starts.append(max(self._end + lost, self.position))
             self._end = self.position = starts[-1] + run.length
-        if arrival.is_first or arrival.silence_s >= BREAK_S:
+        if arrival.is_first or arrival.follows_break:
             self.clock.anchor(self._end, arrival.now_s)
         else:
             self.clock.observe(self._end, arrival.now_s)

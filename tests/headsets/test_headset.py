@@ -1,0 +1,111 @@
+"""The live source itself, over a scripted link; and the config that opens one."""
+
+import threading
+from contextlib import closing
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from hal.errors import ConfigError, DeviceError
+from hal.headsets import headset as module
+from hal.headsets.connect import check_headset, open_headset
+from hal.headsets.decoder import Run, Scale
+from hal.headsets.driver import BATCH_S
+from hal.headsets.headset import Headset, Patience
+from hal.stream import StreamInfo
+from tests.headsets import rig
+
+
+class VirtualTime(threading.Event):
+    """A stop event whose waits move a clock, and take no time."""
+
+    now_s = 0.0
+
+    def __init__(self):
+        super().__init__()
+        self.waits = []
+
+    def wait(self, timeout):
+        self.waits.append(timeout)
+        self.now_s += timeout
+        return self.is_set()
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    stop = VirtualTime()
+    monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: stop.now_s))
+    return stop
+
+
+def run_script(clock, open_link, read=None):
+    decoder = SimpleNamespace(battery_percent=None)
+    link = SimpleNamespace(
+        open=open_link, read=read, close=lambda: None, decoder=decoder, silence_cure="Mend it."
+    )
+    info = StreamInfo(250.0, ("O1",))
+    with closing(Headset(info, "Test", link, clock, [0], None, Patience())) as headset:
+        rig.wait_for(clock.is_set)
+    return headset
+
+
+def test_a_stall_is_reported_within_two_seconds_and_then_reconnected(clock, monkeypatch):
+    opened_s, reported_s = [], []
+    monkeypatch.setattr(module.log, "info", lambda *words: reported_s.append((clock.now_s, words)))
+
+    def open_link():
+        opened_s.append(clock.now_s)
+        if len(opened_s) == 2:
+            clock.set()
+
+    def read():
+        clock.now_s += BATCH_S
+        return [Run(0, 256, np.zeros((1, 20), np.int32), Scale(1.0))] if clock.now_s < 1 else []
+
+    assert run_script(clock, open_link, read).fault == "the Test sends no EEG. Mend it."
+    assert 1 < reported_s[-1][0] - 0.96 < 2
+    assert 3 < opened_s[1] - 0.96 < 4
+
+
+@pytest.mark.parametrize("error", [DeviceError("it is off."), KeyError("a library's surprise")])
+def test_it_backs_off_and_never_gives_up(clock, error):
+    def open_link():
+        if len(clock.waits) == 1000:
+            clock.set()
+        raise error
+
+    assert error.args[0] in run_script(clock, open_link).fault
+    assert clock.waits[:6] == [0.5, 1, 2, 4, 5, 5]
+    assert max(clock.waits) == 5
+
+
+def test_time_passes_while_the_headset_is_missing(tmp_path):
+    with closing(open_headset(rig.sections(f"cyton:{tmp_path}/none"))) as headset:
+        blocks = rig.read_until(headset, lambda block: block.start > 0)
+    assert {block.counts.shape for block in blocks} == {(8, 0)}
+
+
+@pytest.mark.parametrize(
+    ("source", "channels", "words"),
+    [
+        (None, None, "no headset is set"),
+        ("/dev/ttyUSB0", None, "one of cyton, daisy"),
+        ("thinkgear", ["Fp1", "Fp2"], "lists 2 inputs, but the ThinkGear has 1"),
+        ("cyton", ["O1", "o1"], "'o1', twice"),
+        ("cyton", ["O1", "left ear"], "no electrode"),
+        ("cyton", ["", "-"], "every input out"),
+        ("emotiv", None, "id and secret"),
+    ],
+)
+def test_a_bad_config_is_refused_at_once(source, channels, words):
+    sections = rig.sections(source, channels=channels)
+    with pytest.raises(ConfigError, match=words):
+        open_headset(sections)
+    assert words in check_headset(sections)[0]
+
+
+@pytest.mark.parametrize(("name", "device"), [("Cyton+Daisy", "daisy"), (" CYTON", "cyton")])
+def test_names_are_taken_as_people_type_them(name, device, tmp_path):
+    with closing(open_headset(rig.sections(f"{name}: {tmp_path}/x", channels=" t3,"))) as headset:
+        assert (headset.info.device, headset.info.channels) == (device, ("T7",))
