@@ -33,6 +33,8 @@ _EXTRA_BY_MODULE = {
     "matplotlib": "lab",
     "mne": "formats",
     "pyxdf": "formats",
+    "brainflow": "dev",
+    "picard": "dev",
 }
 USER_MISTAKE = 2
 
@@ -78,4 +80,5 @@ def wakeline() -> None:
 def main() -> None:
     # The matrices are small: more BLAS threads only spin and take memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("OMP_NUM_THREADS", "1")
     wakeline()

@@ -48,7 +48,7 @@ def eventful():
     samples[1, 3000:3007], samples[2, 9000:9400], samples[5, 20_000:23_000] = np.nan, np.nan, 1e5
 
     def run(cuts):
-        monitor = Monitor(SimulatedDrive.info, Config(), unattended=True)
+        monitor = Monitor(SimulatedDrive().info, Config(), unattended=True)
         edges = sorted({0, 30_000, 30_777, samples.shape[1], *cuts})
         blocks = (
             Block(a, samples[:, a:b], rails=(-1e5, 1e5), gyro_dps=gyro[:, a:b])
@@ -193,7 +193,7 @@ def test_a_stored_baseline_keeps_a_drowsy_start_from_being_learnt(kept_as, withi
 
 def test_a_snapshot_that_is_damaged_or_of_another_headset_is_ignored():
     snapshot = alert_snapshot()
-    damaged = {**snapshot, "detectors": dict.fromkeys(snapshot["detectors"], {"level": "x"})}
+    damaged = {**snapshot, "detectors": {name: {"level": "x"} for name in snapshot["detectors"]}}
     for monitor in (
         monitor_for(("C3",), resume=snapshot),
         monitor_for(resume=damaged),

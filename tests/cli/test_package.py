@@ -1,0 +1,34 @@
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+
+
+def test_the_wheel_runs_outside_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
+    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
+    site = tmp_path / "site"
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(site)
+    assert "edge.cli.main:main" in next(site.glob("*.dist-info/entry_points.txt")).read_text()
+
+    def run(*arguments):  # Python looks in its working folder first
+        return subprocess.check_output([sys.executable, *arguments], cwd=site, text=True)
+
+    assert run("-c", "import edge; print(edge.__file__)").startswith(str(site))
+    assert "asleep, alarm" in run("-m", "edge", "demo", "--speed", "1000")
+    assert "BO_ " in run("-m", "edge", "dbc")
+
+
+def test_hal_never_imports_edge():
+    imports_edge = re.compile(r"^\s*(from|import) edge\b", re.MULTILINE)
+    assert not [path for path in ROOT.glob("hal/**/*.py") if imports_edge.search(path.read_text())]
+
+
+def test_the_service_loads_neither_the_lab_nor_a_heavy_library():
+    program = "import sys, edge.cli.run; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert "edge.service.monitor" in loaded
+    assert not {"edge.lab", "scipy", "sklearn", "matplotlib", "mne", "cantools"} & set(loaded)
