@@ -8,12 +8,21 @@ from pydantic import field_validator
 from edge.detectors.alert_model import AlertModel, AlertModelSettings
 from edge.detectors.alpha import Eyes, Spindles
 from edge.detectors.base import Detector, DetectorOff
+from edge.detectors.ppca import Ppca, PpcaSettings
+from edge.detectors.rissa.detector import Rissa
+from edge.detectors.rissa.settings import RissaSettings
+from edge.detectors.rpca import Rpca, RpcaSettings
 from edge.detectors.sleep import Sleep, SleepSettings
+from edge.detectors.svd import Svd, SvdSettings
 from hal.section import Section
 from hal.stream import StreamInfo
 
 DETECTORS: dict[str, Callable[[StreamInfo, Any], Detector]] = {
+    "rissa": Rissa,
     "alert_model": AlertModel,
+    "ppca": Ppca,
+    "rpca": Rpca,
+    "svd": Svd,
     "spindles": Spindles,
     "eyes": Eyes,
     "sleep": Sleep,
@@ -32,7 +41,11 @@ class DetectorSettings(Section):
     """A detector that has settings has a table of its name."""
 
     off: tuple[str, ...] = ()
+    rissa: RissaSettings = RissaSettings()
     alert_model: AlertModelSettings = AlertModelSettings()
+    ppca: PpcaSettings = PpcaSettings()
+    rpca: RpcaSettings = RpcaSettings()
+    svd: SvdSettings = SvdSettings()
     sleep: SleepSettings = SleepSettings()
 
     _check_names = field_validator("off")(known_names)

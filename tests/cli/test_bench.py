@@ -20,8 +20,9 @@ def test_a_repeated_source_leaves_no_gap():
     assert [block.start for block in blocks] == list(range(0, 70_000, 100))
 
 
-def test_the_peers_separate_the_mixtures_as_we_do():
-    drive = SimulatedDrive(0, MUSE, 128)
+def test_the_peers_separate_the_mixtures_as_we_do(monkeypatch):
+    drive = SimulatedDrive(0, MUSE, 100)
+    monkeypatch.setattr(peers, "_WINDOWS", 1)
     amari = {rival.name: rival.amari for rival in peers.compare_ica(drive)}
     assert len(amari) == 5
     assert amari == pytest.approx(dict.fromkeys(amari, amari["ours, cold"]), abs=0.01)

@@ -1,6 +1,7 @@
 """The cost of the loop with every detector: CPU time and memory, update by update."""
 
 import gc
+import sys
 import time
 import tracemalloc
 from collections.abc import Iterator
@@ -71,4 +72,5 @@ def _trace(updates: Iterator[Update], count: int) -> tuple[int, int]:
         next(updates)
         temporary = max(temporary, tracemalloc.get_traced_memory()[1] - before)
     gc.collect()  # also empties the interpreter's free lists
+    sys._clear_type_cache()  # and its bounded cache of attribute names, which numpy fills slowly
     return tracemalloc.get_traced_memory()[0], temporary
