@@ -228,7 +228,7 @@ remove_unused() {
   local folder
   for folder in "$prefix"/releases/* "$prefix"/libraries/*; do
     case $folder in
-      "$(linked current)" | "$(linked previous)") ;;
+      "$(linked current)" | "$(linked previous)" | "$libraries") ;;
       "$(linked current/libraries)" | "$(linked previous/libraries)") ;;
       *) rm -rf "$folder" ;;
     esac

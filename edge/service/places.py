@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 SERVICE_CONFIG = Path("/etc/wakeline/config.toml")
@@ -31,8 +32,9 @@ def own_runtime_folder() -> Path:
     if given := os.environ.get("RUNTIME_DIRECTORY"):
         return Path(given)
     session = os.environ.get("XDG_RUNTIME_DIR")
-    if session and os.access(session, os.W_OK):  # su keeps the previous user's
-        return Path(session) / "wakeline"
+    with suppress(OSError):
+        if session and Path(session).stat().st_uid == os.geteuid():  # su keeps the last user's
+            return Path(session) / "wakeline"
     return Path(tempfile.gettempdir()) / f"wakeline-{os.geteuid()}"
 
 

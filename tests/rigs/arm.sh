@@ -56,6 +56,7 @@ for file in "$recording" "${many_channels[0]}"; do
   mkdir -p "$arm/code"
   ln -sfn "$site/edge" "$site/hal" "$arm/code/"
   PYTHONPATH=$arm/code "$python" -P -m edge replay "$file" --jsonl >"$arm/host.jsonl"
-  on_arm -m edge replay "$file" --jsonl >"$arm/arm.jsonl"
+  on_arm -m edge replay "$file" --jsonl >"$arm/arm.jsonl" 2>"$arm/errors" ||
+    fail "$(cat "$arm/errors")"
   "$python" -m tests.rigs.compare_replays "$arm/host.jsonl" "$arm/arm.jsonl"
 done

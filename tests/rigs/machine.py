@@ -6,11 +6,14 @@ import socket
 import subprocess
 import time
 
-PATIENCE_S = 1800  # software emulation on a busy host
+PATIENCE_S = 3600  # software emulation on a busy host
 
 
 class Machine:
-    """A context manager. Leaving it cuts the power."""
+    """A context manager. Leaving it cuts the power.
+
+    Its clock counts instructions, 500 million a second, so that a busy host trips no watchdog.
+    """
 
     def __init__(self, base, work, *, data_disk=True):
         self._work = work
@@ -19,7 +22,8 @@ class Machine:
             (work / name).unlink(missing_ok=True)
         self._qemu = subprocess.Popen(
             shlex.split(
-                f"""qemu-system-x86_64 -accel tcg -cpu max -m 1024 -nic none -display none
+                f"""qemu-system-x86_64 -accel tcg -icount shift=1 -m 1024 -cpu max -nic none
+                -display none
                 -no-reboot -kernel {base}/vmlinuz -initrd {base}/initrd.img
                 -append 'console=ttyS0 quiet panic=-1'
                 -serial file:{work}/console -serial unix:{work}/shell,server=on

@@ -53,7 +53,7 @@ def status(machine):
 
 
 def status_when(machine, condition, what):
-    return until(lambda: (now := status(machine)) and condition(now) and now, what, every_s=5.0)
+    return until(lambda: (now := status(machine)) and condition(now) and now, what, every_s=10.0)
 
 
 def unit(machine, name):
@@ -138,18 +138,30 @@ def drive(machine, emulator):
     print(machine.run("wakeline doctor; wakeline status; systemctl status wakeline | grep Memory"))
 
 
-def check_recovery(machine, last):
+def last_words(machine):
+    """The status just before the power goes, and the seconds of signal in one of the machine's."""
+    readings = []
+    for pause_s in (0, 10):
+        both = machine.run(f"sleep {pause_s}; wakeline status --json; cat /proc/uptime")
+        report, uptime = both.splitlines()
+        readings.append((json.loads(report), float(uptime.split()[0])))
+    (first, first_s), (last, last_s) = readings
+    return last, max(1.0, (last["t"] - first["t"]) / (last_s - first_s))
+
+
+def check_recovery(machine, last, pace):
     trips = {trip["number"]: trip for trip in json.loads(machine.run("wakeline trips --json"))}
     cut = trips[last["trip"]]
     assert not cut["ended_cleanly"] and cut["alarms"] >= 1 and max(trips) > last["trip"]
     assert sorted(trips) == list(range(1, max(trips) + 1))
     raw = json.loads(machine.run(f"wakeline info --json {cut['raw']} 2>/dev/null"))
     log_loss_s, raw_loss_s = (
-        max(0.0, last["t"] - kept_s)
+        max(0.0, last["t"] - kept_s) / pace
         for kept_s in (cut["duration_s"], raw["samples"] / raw["rate_hz"])
     )
     assert max(log_loss_s, raw_loss_s) <= MAX_LOSS_S
     passed(f"the power cut took {log_loss_s:.1f} s of the log and {raw_loss_s:.1f} s of the EEG")
+    print(f"The headset ran at {pace:.1f} times the machine's clock.")
     assert "storage" not in status(machine)["faults"]
     assert machine.run("find /var/lib/wakeline -perm /077") == ""
     passed("every earlier trip is there, and private; a new one is being stored")
@@ -175,13 +187,13 @@ def main(base, work, path):
             check_boot(machine)
             check_machine(machine)
             drive(machine, emulator)
-            last = status(machine)  # and the power goes
+            last, pace = last_words(machine)
     with Machine(base, work, data_disk=False) as machine:
         status_when(machine, lambda now: "storage" in now["faults"], "the service")
         passed("with its data partition gone it still starts, and says so")
     with Machine(base, work) as machine:
         check_boot(machine)
-        check_recovery(machine, last)
+        check_recovery(machine, last, pace)
         remove(machine)
 
 

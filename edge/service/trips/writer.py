@@ -93,7 +93,7 @@ class TripWriter:
                 "format": layout.FORMAT,
                 "version": layout.VERSION,
                 "number": self.number,
-                "wakeline": metadata.version("wakeline"),
+                "wakeline": _program_version(),
                 "boot_id": clock.boot_id(),
                 **self._clock_fields(),
                 "device": self._info.device,
@@ -118,6 +118,13 @@ class TripWriter:
     def _write_line(self, record: Document) -> None:
         self._summary.add(record)
         self._files[0].write(json.dumps(record, separators=(",", ":")).encode() + b"\n")
+
+
+def _program_version() -> str | None:
+    try:
+        return metadata.version("wakeline")
+    except metadata.PackageNotFoundError:  # run from a checkout that was never installed
+        return None
 
 
 def _claim_folder(data: Path) -> tuple[int, Path]:
