@@ -11,12 +11,14 @@ from edge.detectors.calibration import Calibration
 from edge.detectors.model_file import Model, load_model, shipped_path
 from edge.detectors.svd_features import BANDS_HZ, Layout, SvdFeatures
 from edge.dsp.frame import Frame
+from edge.dsp.subspace import Doubles
 from hal.montage import electrode
 from hal.section import Section
 from hal.stream import MAX_CHANNELS, Floats, StreamInfo
 
 REGIONS = ("frontal", "rear")
 STALE_S = 10.0  # with no new segment for this long, the last decision says nothing of now
+ALIGNMENT_GAIN = 3.0  # evidence 80 takes a cosine 0.4 above the least
 ATTENTIVE_EVIDENCE = 40.0  # where the default policy ends a distraction
 
 _Band = Literal["delta", "theta", "alpha", "beta", "gamma", "total"]
@@ -64,11 +66,41 @@ class Svm:
         self._squares = np.square(self._vectors).sum(axis=1)
         self._intercept = model.number("intercept")
 
-    def decide(self, features: Floats) -> float:
+    def scaled(self, features: Floats) -> Doubles:
+        return (features - self._centre).astype(np.float64) * self._gain
+
+    def decide(self, point: Doubles) -> float:
         """Positive for distraction."""
-        point = (features - self._centre).astype(np.float64) * self._gain
         distances = self._squares - 2 * (self._vectors @ point) + point @ point
         return float(self._weights @ np.exp(-np.clip(distances, 0, 100))) + self._intercept
+
+
+class Judge:
+    """The SVM, and for changes from a baseline two checks that it cannot make itself.
+
+    Alert examples lie near zero, so the SVM alone takes every large change for distraction.
+    """
+
+    def __init__(self, model: Model, width: int) -> None:
+        self._svm = Svm(model, width)
+        self._calibration = Calibration.of(model)
+        self.relative = model.word("scale", ("relative", "absolute")) == "relative"
+        if self.relative:
+            self._direction = model.array("direction", width)
+            self._min_alignment = model.number("min_alignment", -1, 1)
+            self._max_size = model.number("max_size", low=0)
+
+    def reading(self, features: Floats) -> Reading | None:
+        point = self._svm.scaled(features)
+        decision = counted = self._svm.decide(point)
+        if self.relative:
+            size = float(np.linalg.norm(point))
+            if size > self._max_size:
+                return None  # far beyond anything that it was fitted to
+            alignment = float(point @ self._direction) / max(size, 1e-9)
+            cap = self._calibration.threshold + ALIGNMENT_GAIN * (alignment - self._min_alignment)
+            counted = min(decision, cap)
+        return Reading(decision, self._calibration.evidence(counted))
 
 
 def layout_of(model: Model) -> Layout:
@@ -88,9 +120,8 @@ class Svd(Detector):
     def __init__(self, info: StreamInfo, settings: SvdSettings) -> None:
         model = load_model(settings.model or shipped_path("svd"), "svd")
         layout = layout_of(model)
-        self._svm = Svm(model, layout.width)
-        self._calibration = Calibration.of(model)
-        relative = model.word("scale", ("relative", "absolute")) == "relative"
+        self._judge = Judge(model, layout.width)
+        relative = self._judge.relative
         try:
             model.rows(info)
         except DetectorOff as off:
@@ -105,9 +136,7 @@ class Svd(Detector):
     def update(self, frame: Frame, learn: bool) -> Reading | None:
         features = self._features.update(frame, learn)
         if features is not None:
-            decision = self._svm.decide(features)
-            self._reading = Reading(decision, self._calibration.evidence(decision))
-            self._read_at_s = frame.t
+            self._reading, self._read_at_s = self._judge.reading(features), frame.t
         elif frame.t - self._read_at_s > STALE_S:
             self._reading = None
         if learn or self._reading is None or self._reading.evidence < ATTENTIVE_EVIDENCE:

@@ -7,7 +7,7 @@ from sklearn.svm import SVC
 
 from edge.detectors.base import DetectorOff
 from edge.detectors.model_file import Model, ModelError, load_model, save_model, shipped_path
-from edge.detectors.svd import Svd, SvdFit, SvdSettings, Svm
+from edge.detectors.svd import Judge, Svd, SvdFit, SvdSettings, Svm
 from edge.detectors.svd_features import Layout, Segments
 from edge.dsp.gratton import EogRegression
 from edge.dsp.subspace import oriented_energy, truncated_energy_percent
@@ -81,19 +81,19 @@ def test_the_numpy_svm_equals_scikit_learn():
     }
     svm = Svm(Model("svd", (), arrays, {"intercept": reference.intercept_[0]}), 5)
     points = generator.normal(size=(30, 5)).astype(np.float32)
-    found = [svm.decide(point) for point in points]
+    found = [svm.decide(svm.scaled(point)) for point in points]
     np.testing.assert_allclose(found, reference.decision_function(points), atol=1e-4)
 
 
-def test_the_opposite_change_and_a_wild_one_are_not_distraction():
+def test_only_a_change_in_the_direction_and_of_the_size_of_distraction_counts():
     generator, layout = np.random.default_rng(0), Layout((CAP[:3],), ("theta",), 3)
     distracted = np.arange(400) >= 200
     features = generator.normal(size=(400, 3)) * np.where(distracted, 1, 0.3)[:, None]
-    svm = Svm(
-        fit_svm(Examples(features + 2 * distracted[:, None], distracted), layout, SvdFit()), 3
-    )
-    decisions = [svm.decide(np.full(3, value, np.float32)) for value in (2, 0, -2, 50)]
-    assert [decision > 0 for decision in decisions] == [True, False, False, False]
+    model = fit_svm(Examples(features + 2 * distracted[:, None], distracted), layout, SvdFit())
+    changes = np.array([[2, 2, 2], [0, 0, 0], [-2, -2, -2], [6, -6, 0], [50, 50, 50]], np.float32)
+    *found, wild = map(Judge(model, 3).reading, changes)
+    assert [reading.evidence >= 50 for reading in found] == [True, False, False, False]
+    assert wild is None
 
 
 def test_it_is_off_on_a_headband_and_says_what_to_do():
@@ -134,3 +134,20 @@ def test_a_change_that_never_ends_is_learnt_in_the_end(data):
     assert np.mean([value for t, value in distracted.items() if 200 < t < 240]) > 0.9
     assert reading is not None
     assert not any(value for t, value in distracted.items() if t > 300)
+
+
+@pytest.mark.parametrize("change", ["gain", "task first"])
+def test_a_change_that_is_not_distraction_is_seldom_taken_for_it(data, change):
+    distracted = []
+    for path in sorted((data / "workload").glob("*.edf"))[:6]:
+        recording = open_recording(path)
+        microvolts = np.hstack([block.microvolts() for block in recording.blocks()])
+        rest, task = np.split(microvolts, [180 * 125], axis=1)
+        if change == "gain":
+            parts = [rest[:, : 120 * 125], 2 * rest[:, 120 * 125 :]]
+        else:
+            parts = [task, task[:, ::-1], rest[:, : 60 * 125]]
+        detector = Svd(recording.info, SvdSettings())
+        found = readings(detector, recording.info, np.hstack(parts), learn=lambda t: t < 130)
+        distracted += [reading.evidence >= 50 for t, reading in found.items() if t > 130]
+    assert np.mean(distracted) < 0.2

@@ -9,7 +9,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from edge.detectors.svd import Svm
+from edge.detectors.svd import Judge
 from edge.detectors.svd_features import Layout, Segments
 from edge.dsp.frame import Frame
 from edge.dsp.spectra import POWER_FLOOR
@@ -96,8 +96,8 @@ def pool(parts: Sequence[tuple[str, Finding]], config: Config) -> dict[str, Any]
 
     def product_svm(train: Examples, features: Doubles) -> Mask:
         model = training.fit_svm(train, first.layout, config.detectors.svd.fit)
-        svm, threshold = Svm(model, first.layout.width), model.number("threshold")
-        return np.array([svm.decide(row.astype(np.float32)) >= threshold for row in features])
+        readings = map(Judge(model, first.layout.width).reading, features.astype(np.float32))
+        return np.array([bool(reading and reading.evidence >= 50) for reading in readings])
 
     return {
         "channels": list(first.channels),

@@ -20,6 +20,7 @@ Features = TypeVar("Features")
 
 RARE_SHARE = 0.005  # of alert time may reach evidence 50
 USUAL_LOGIT = -3.0  # the alert median gives evidence 5
+_TRIAL_GAP_S = 10.0
 _NOT_ALERT = ("drowsy", "asleep", "eyes_closed", "distracted")
 
 
@@ -53,7 +54,10 @@ class Learning:
     """Stands in for the monitor's `learn`: true wherever no label says otherwise."""
 
     def __init__(self, labels: Labels) -> None:
-        self._stretches = labels.stretches(*_NOT_ALERT)[::-1]
+        # Performance is only sampled: a slow driver is still slow until the next trial.
+        hold_s = _TRIAL_GAP_S if labels.lapses or labels.lane else 0.0
+        stretches = reversed(labels.stretches(*_NOT_ALERT))
+        self._stretches = [(start_s, end_s + hold_s) for start_s, end_s in stretches]
 
     def at(self, t: float) -> bool:
         """Times must not go back."""

@@ -26,6 +26,8 @@ KERNEL_WIDTH = 0.2  # its gamma, times the number of features
 MIRROR_WEIGHT = 0.5
 THRESHOLD = -0.2  # where there are mirrored examples, which pull the boundary towards distraction
 EVIDENCE_SLOPE = 1.2  # the SVM's margin gives evidence 80, where the default policy sounds
+MIN_ALIGNMENT = 0.2  # cosine with the mean change in distraction; 0.3 costs 4 points
+MAX_SIZE = 2.0  # times the largest change in distraction
 MAX_EXAMPLES = 3000  # bounds the file, and the time that a decision takes
 MIN_EXAMPLES = 15  # of each class: 30 s
 MAX_REGION = 16
@@ -83,7 +85,7 @@ def fit_svm(examples: Examples, layout: Layout, fit: SvdFit) -> Model:
     features, distracted = _thinned(examples)
     weights = np.where(distracted, 0.5 / distracted.mean(), 0.5 / (1 - distracted.mean()))
     if fit.relative:
-        # The opposite change is not distraction. Without this the SVM learns that any change is.
+        # Teach it that the opposite change is not distraction.
         features = np.vstack([features, -features[distracted]])
         weights = np.append(weights, MIRROR_WEIGHT * weights[distracted])
         distracted = np.append(distracted, np.zeros(distracted.sum(), np.bool_))
@@ -102,6 +104,12 @@ def fit_svm(examples: Examples, layout: Layout, fit: SvdFit) -> Model:
         "slope": EVIDENCE_SLOPE,
     }
     arrays["support_vectors"] = svm.support_vectors_.round(4)
+    if fit.relative:
+        points = features[distracted] * gain
+        sizes = np.linalg.norm(points, axis=1, keepdims=True)
+        direction = (points / np.maximum(sizes, 1e-9)).mean(axis=0)
+        arrays["direction"] = direction / max(np.linalg.norm(direction), 1e-9)
+        values |= {"min_alignment": MIN_ALIGNMENT, "max_size": MAX_SIZE * float(sizes.max())}
     return Model("svd", layout.channels, arrays, values)
 
 
