@@ -200,9 +200,8 @@ class _Baseline:
         baseline.model, baseline.stored, baseline.first = model, stored, _load(saved["first"])
         baseline.started_drowsy = verdict
         if model is not None:
-            left, baseline.normality = floats_from(
-                [saved["windows_left"], saved["normality"]], (2,)
-            ).tolist()
+            left, _ = floats_from([saved["windows_left"], saved["normality"]], (2,))
+            baseline.normality = float(saved["normality"])
             baseline.windows_left = min(max(int(left), 0), settings.max_windows)
         return baseline
 

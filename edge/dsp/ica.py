@@ -73,7 +73,7 @@ class Infomax:
 
     def begin(self, start: Floats | None = None) -> None:
         self.unmixing = self._identity if start is None else start
-        self._signs = np.ones(len(self.unmixing), np.float32)
+        self.signs = np.ones(len(self.unmixing), np.float32)  # -1 for a sub-Gaussian source
         self._taken = 0  # steps since the history was last dropped
         self._settle(self._measure(self.unmixing))
 
@@ -108,19 +108,19 @@ class Infomax:
         )
 
     def _gradient_of(self, moments: _Moments) -> Floats:
-        return moments.covariance + self._signs[:, None] * moments.tanh_y - self._identity
+        return moments.covariance + self.signs[:, None] * moments.tanh_y - self._identity
 
     def _settle(self, moments: _Moments) -> None:
         """Choose each source's sign at the present point, and plan the next update."""
         variances = moments.covariance.diagonal()
         peakedness = moments.sech2 * variances - moments.tanh_y.diagonal()
-        wrong = self._signs * peakedness < -_SIGN_MARGIN
+        wrong = self.signs * peakedness < -_SIGN_MARGIN
         if np.count_nonzero(wrong):
-            self._signs[wrong] *= -1
+            self.signs[wrong] *= -1
             self._taken = 0  # another loss: the old curvatures are void
         self._gradient = self._gradient_of(moments)
         self._steepness = float(np.abs(self._gradient).max())
-        plan = self._descent((1 + self._signs * moments.sech2)[:, None] * variances)
+        plan = self._descent((1 + self.signs * moments.sech2)[:, None] * variances)
         length = float(np.vdot(plan, plan)) ** 0.5
         self._plan = plan * (_MAX_STEP / max(length, _MAX_STEP))
         self._halvings = 0

@@ -48,7 +48,7 @@ def mardia(rows: Floats) -> Mardia:
     n, p = rows.shape
     white = Normal.fit(rows).whiten(rows)
     # Equal to the double sum over pairs of observations, without its n × n matrix.
-    third_moments = np.einsum("ni,nj,nk->ijk", white, white, white) / n
+    third_moments = white.T @ (white[:, :, None] * white[:, None]).reshape(n, -1) / n
     skewness = float(np.vdot(third_moments, third_moments))
     kurtosis = float(np.mean(np.vecdot(white, white) ** 2))
     excess = (kurtosis - p * (p + 2)) / math.sqrt(8 * p * (p + 2) / n)

@@ -68,4 +68,4 @@ def mne_infomax(samples):
     from mne.preprocessing import infomax
 
     white, sphering = sphered(samples)
-    return infomax(white.T, extended=True, random_state=0, verbose="error") @ sphering
+    return infomax(white.T, extended=True, rng=np.random.default_rng(0), verbose="error") @ sphering

@@ -4,6 +4,7 @@ Its physics is not the product's: the exact three-shell series, another skull, a
 are a few degrees off their places.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from hal.montage import position
 from tests.methods.replaying import RATE_HZ, band_noise, frames, stream
 
 EPOC = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
+FIRST_UNSEEN_SEED = 10_000  # the network was designed on seeds below 1000
 PLANTING_SITES = ("F3", "F1", "Fz", "F2", "F4", "FC5", "FC3", "FC1", "FCz", "FC2", "FC4", "FC6")
 
 
@@ -124,3 +126,9 @@ def likeness_to(source, component, samples, channels=EPOC):
     scored = (frequencies >= 4) & (frequencies <= 30)
     activity = np.fft.irfft(np.fft.rfft(component.weights @ samples[rows]) * scored, len(source))
     return abs(np.corrcoef(source, activity)[0, 1])
+
+
+if __name__ == "__main__":
+    trials = [planted_trial(seed) for seed in range(FIRST_UNSEEN_SEED, FIRST_UNSEEN_SEED + 500)]
+    print("places:", dict(Counter(trial.place for trial in trials)))
+    print("mean candidates:", np.mean([trial.candidates for trial in trials]))

@@ -19,7 +19,7 @@ def frames(info, samples):
 def play(detector, info, samples, learn=lambda t: True):
     """Arrays of time, score and evidence; NaN where there is no reading."""
     rows = [
-        (frame.t, *(detector.update(frame, learn(frame.t)) or (np.nan, np.nan)))
+        (frame.t, *(detector.update(frame, learn(frame.t)) or (np.nan, np.nan))[:2])
         for frame in frames(info, samples)
     ]
     return np.array(rows).T

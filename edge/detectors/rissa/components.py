@@ -16,8 +16,8 @@ POOR_RESIDUAL = 0.3  # twice the 15% at which a component is usually no longer c
 SHALLOW = (0.78, 0.9)  # eccentricity: eyes, muscles and single electrodes fit against the skull
 DEEP = (0.35, 0.1)  # eccentricity: mixtures and the reference fit near the centre
 ORBIT_DEPTH, ORBIT_HEIGHT = (0.25, 0.45), (0.2, -0.2)  # y and z: eye movements fit low in front
-WEAK = (0.6, 0.06)  # the map's whole power, over a typical channel's: the rest of a fit is noise
-FACE_HEIGHT = (0.55, 0.25)  # z: the forehead and the temples lie below this
+WEAK = (1.0, 0.1)  # the map's whole power, over a typical channel's: the rest of a fit is noise
+FACE_HEIGHT = (0.4, 0.1)  # z: the forehead and the temples lie below this
 FACE_DEPTH = (-0.3, -0.05)  # y: and in front of the ears
 MAX_FACIAL_SHARE = 0.8  # of the electrodes: on a headband every component lies over the face
 

@@ -16,7 +16,7 @@ from hal.stream import Floats, Mask
 MIN_INTACT_SHARE = 0.5  # of the window, on all of a fit's channels at once
 CHECK_S = 15.0  # how often a fit may start: it bounds the cost of a flapping electrode
 PASSES_AN_UPDATE = 5
-VALUES_AN_UPDATE = 450_000  # components × samples × passes: large fits get fewer passes
+VALUES_AN_UPDATE = 330_000  # components × samples × passes: large fits get fewer passes
 PASSES_A_FIT = 80  # a fit that has not converged by then goes on in the next one
 COMPONENTS_AN_UPDATE = 5
 

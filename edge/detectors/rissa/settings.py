@@ -33,14 +33,15 @@ class RegionSettings(Section):
 
 
 _FRONTAL_CENTRAL = (
-    "AF7", "AF3", "AFz", "AF4", "AF8",
+    "Fpz", "AF7", "AF3", "AFz", "AF4", "AF8",
     "F7", "F5", "F3", "F1", "Fz", "F2", "F4", "F6", "F8",
     "FC5", "FC3", "FC1", "FCz", "FC2", "FC4", "FC6",
     "C3", "C1", "Cz", "C2", "C4",
 )  # fmt: skip
 _POSTERIOR = (
-    "T7", "TP9", "CP5", "CP3", "CPz", "CP4", "CP6", "TP10", "T8",
-    "P7", "P3", "Pz", "P4", "P8",
+    "T7", "C5", "C6", "T8",
+    "TP9", "CP5", "CP3", "CP1", "CPz", "CP2", "CP4", "CP6", "TP10",
+    "P7", "P3", "P1", "Pz", "P2", "P4", "P8",
     "PO3", "POz", "PO4", "O1", "Oz", "O2",
 )  # fmt: skip
 
@@ -66,5 +67,5 @@ class RissaSettings(Section):
     )
     smoothing_s: float = Field(15.0, ge=2, le=300, description="Time constant of the band powers.")
     warn_factor: float = Field(
-        3.0, ge=1.1, le=100, description="A ratio this many times off its baseline is evidence 50."
+        2.5, ge=1.1, le=100, description="A ratio this many times off its baseline is evidence 50."
     )
