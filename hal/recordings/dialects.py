@@ -12,7 +12,7 @@ from hal.recordings.units import unit_in_label
 
 _CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
 _DAISY = (*_CYTON, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
-_GANGLION = _CYTON[:4]  # as the OpenBCI GUI's head plot places them
+_GANGLION = ("Fp1", "Fp2", "O1", "O2")  # it has no usual one: this is the live driver's
 _MUSE = ("TP9", "AF7", "AF8", "TP10")
 _UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 _OPENBCI_MONTAGES = {4: _GANGLION, 8: _CYTON, 16: _DAISY}

@@ -64,19 +64,20 @@ def choose_layout(
     plain = [_UNIT.sub("", label.strip().upper()) for label in labels]
     eog = [place for place, label in enumerate(plain) if _EOG.search(label)]
     found = board or _find_eeg(labels, plain, {*eog, *not_eeg})
+    has_names = any(map(site_name, found.values())) and not _is_biosemi(plain)
     if hints.channels:
         found = _apply_channels(hints.channels, labels, found, in_order=board is not None)
-    elif not found or (needs_names and not board and not any(map(site_name, found.values()))):
+    elif not found or (needs_names and not has_names):
         raise RecordingError(_how_to_name(labels, found))
-    elif board:
-        notices.append(
-            f"The file names no electrodes, so the board's default montage is assumed: "
-            f"{', '.join(found.values())}. If yours differs, give --channels."
-        )
-    elif not any(map(site_name, found.values())) or _is_biosemi(plain):
+    elif not has_names:
         notices.append(
             f"The file names no electrodes ({_listed(list(found.values()))}), so where they sat "
             "is unknown. Name them in order with --channels, such as --channels Fp1,Fp2,..."
+        )
+    if board and len(hints.channels or ()) < len(board) and found.items() <= board.items():
+        notices.append(
+            f"The file names no electrodes, so the board's default montage is assumed: "
+            f"{', '.join(board.values())}. If yours differs, name them all with --channels."
         )
     named_eog = {place: name for place, name in found.items() if _EOG.search(name.upper())}
     if len(named_eog) == len(found):
@@ -132,7 +133,7 @@ def _how_to_name(labels: Sequence[str], found: dict[int, str]) -> str:
 
 
 def _is_biosemi(plain: Sequence[str]) -> bool:
-    return "A3" in plain or "1-A3" in plain
+    return any({f"{box}A{n}" for n in range(1, 9)} <= set(plain) for box in ("", "1-"))
 
 
 def _find_eeg(labels: Sequence[str], plain: Sequence[str], excluded: set[int]) -> dict[int, str]:

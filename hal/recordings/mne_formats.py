@@ -1,5 +1,6 @@
 """EEGLAB, BrainVision and FIF, through MNE, which the `formats` extra installs."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -10,7 +11,7 @@ from hal.errors import RecordingError
 from hal.recordings.assembly import assemble
 from hal.recordings.columns import Batch, Dialect, Selection
 from hal.recordings.limits import MAX_ANNOTATIONS
-from hal.recordings.recording import Event, Hints, Recording
+from hal.recordings.recording import CUT_SHORT, Event, Hints, Recording
 
 _BATCH_SAMPLES = 4096
 _FIF_MARK = bytes.fromhex("000000640000001f")  # the tag and type of the file's id
@@ -69,7 +70,16 @@ def open_with_mne(path: Path, name: str, hints: Hints) -> Recording:
         )
         for note in raw.annotations[:MAX_ANNOTATIONS]
     ]
-    return replace(recording, annotations=annotations)
+    notices = list(recording.notices)
+    if name == "BrainVision" and recording.samples < _stated_samples(path):
+        notices.append(CUT_SHORT)
+    return replace(recording, annotations=annotations, notices=notices)
+
+
+def _stated_samples(header: Path) -> int:
+    """MNE goes by the size of a BrainVision data file, and does not say if it falls short."""
+    stated = re.search(rb"^DataPoints=(\d{1,18})", header.read_bytes(), re.MULTILINE)
+    return int(stated[1]) if stated else 0
 
 
 def _read_batches(raw: Any, selection: Selection, notices: list[str]) -> Iterator[Batch]:
@@ -84,4 +94,4 @@ def _read_batches(raw: Any, selection: Selection, notices: list[str]) -> Iterato
         start += values.shape[1]
         yield Batch(values)
     if start < raw.n_times:
-        notices.append("The file is cut short: it plays up to the cut.")
+        notices.append(CUT_SHORT)

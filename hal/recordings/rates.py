@@ -35,6 +35,12 @@ def settle_clock(dialect: Dialect, times: Times | None, hints: Hints, notices: l
     """`times` are the file's first timestamps."""
     stated = hints.rate_hz or dialect.rate_hz
     measured = None if times is None else _measure(times, dialect.time_unit_s, stated)
+    if measured and measured.rate_hz < MIN_RATE_HZ and dialect.slow_cure:
+        count = f"{measured.rate_hz:.2g}"
+        raise RecordingError(
+            f"it holds {count} sample{'s' * (count != '1')} a second, which is no usable EEG. "
+            + dialect.slow_cure
+        )
     if stated:
         check_rate(stated)
         if measured and abs(measured.rate_hz / stated - 1) > _DISAGREEMENT:
@@ -50,11 +56,6 @@ def settle_clock(dialect: Dialect, times: Times | None, hints: Hints, notices: l
             "second with --rate, such as --rate 256."
         )
     rate_hz = _nearest_nominal(measured.rate_hz, dialect)
-    if rate_hz < MIN_RATE_HZ and dialect.slow_cure:
-        count = f"{rate_hz:.2g} sample" + ("" if f"{rate_hz:.2g}" == "1" else "s")
-        raise RecordingError(
-            f"it holds {count} a second, which is no usable EEG. {dialect.slow_cure}"
-        )
     check_rate(rate_hz)
     return Clock(rate_hz, measured.unit_s)
 

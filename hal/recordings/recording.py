@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from hal.stream import Block, StreamInfo
 
+CUT_SHORT = "The file is cut short: it plays up to the cut."
+
 
 def printable(text: str) -> str:
     """Text from a file, without the control characters that a terminal would obey."""

@@ -16,7 +16,7 @@ from hal.recordings.cells import is_remark
 from hal.recordings.columns import Batch, Selection
 from hal.recordings.dialects import recognise
 from hal.recordings.lines import Lines
-from hal.recordings.recording import Hints, Recording
+from hal.recordings.recording import CUT_SHORT, Hints, Recording
 from hal.recordings.table_head import TableHead, read_head
 
 _BATCH_LINES = 1024
@@ -39,7 +39,7 @@ def _read_batches(
         yield parser.parse(some)
     is_cut = source.cut_short or parser.is_cut(source.unfinished)
     if is_cut:
-        notices.append("The file is cut short: it plays up to the cut.")
+        notices.append(CUT_SHORT)
     else:
         yield parser.parse([source.unfinished])
     if parser.unreadable:

@@ -17,7 +17,7 @@ from hal.recordings.blocks import Positions
 from hal.recordings.columns import Batch, Dialect, Selection
 from hal.recordings.layout import find_accel, find_gyro, site_name
 from hal.recordings.limits import MAX_ANNOTATIONS, MAX_SIGNALS
-from hal.recordings.recording import Event, Hints, Recording
+from hal.recordings.recording import CUT_SHORT, Event, Hints, Recording
 from hal.recordings.unpack import CutShortError
 from hal.recordings.xdf_chunks import (
     Stream,
@@ -50,7 +50,7 @@ def open_xdf(path: Path, hints: Hints) -> Recording:
     markers = _Markers(file)
     recording = assemble(dialect, partial(_read_batches, file, eeg, motion), hints, markers.place)
     if file.cut_short:
-        notices.append("The file is cut short: it plays up to the cut.")
+        notices.append(CUT_SHORT)
     return replace(
         recording,
         notices=[*recording.notices, *notices],

@@ -47,9 +47,10 @@ def test_brainflow_boards_as_brainflow_describes_them(tmp_path, board, separator
 def test_a_boards_montage_is_replaced_in_order(tmp_path):
     columns = {"Sample Index": INDEX} | {f"EXG Channel {n}": EEG[n] for n in range(4)}
     path = write_table(tmp_path / "a.txt", columns, title="%Sample Rate = 200 Hz\n")
-    recording = open_recording(path, channels=["C3", "C4", "Fp1", "Fp2"])
-    assert (recording.info.channels[0], recording.notices) == ("C3", ())
+    recording = open_recording(path, channels=["O1", "O2", "Fp1", "Fp2"])
+    assert (recording.info.channels[0], recording.notices) == ("O1", ())
     np.testing.assert_allclose(play(recording), EEG[:4], atol=1e-4)
+    assert "default montage" in open_recording(path, channels=["O1"]).notices[0]
 
 
 def test_testbench_csv_with_filled_in_samples(tmp_path):
@@ -151,4 +152,12 @@ def test_eeglab_with_its_data_cut_or_missing(data, tmp_path):
     (tmp_path / "test_raw.fdt").write_bytes(source.with_suffix(".fdt").read_bytes()[:640_050])
     recording = open_recording(tmp_path / source.name)
     assert recording.samples == 5000
+    assert "cut short" in recording.notices[-1]
+
+
+def test_brainvision_with_its_data_cut(data, tmp_path):
+    for source in (data / "formats/brainvision").iterdir():
+        (tmp_path / source.name).write_bytes(source.read_bytes()[:128_010])
+    recording = open_recording(tmp_path / "testbva.dat")
+    assert recording.samples == 1000
     assert "cut short" in recording.notices[-1]

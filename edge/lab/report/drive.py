@@ -7,6 +7,7 @@ import numpy as np
 
 from edge.lab.report.gather import Report
 from edge.lab.report.markup import Content, Markup, legend, note, section, shortened, table, tag
+from edge.lab.report.signal import Signal
 from edge.lab.report.summary import STATE_WORDS, counted, in_words
 from edge.lab.report.timeline import SEPARATE_WARNINGS_S, Columns, Series, Timeline
 from edge.lab.report.tracks import as_readings, drawing, line, rule, spans, time_axis, track
@@ -107,8 +108,6 @@ def detectors_section(report: Report) -> Markup:
     signal, scores = report.signal, report.timeline.scores
     known = list(_DETECTOR_WORDS)
     names = sorted(filter(scores.get, scores), key=lambda n: [*known, n].index(n))
-    silent = dict.fromkeys(signal.detectors, "it never had enough good signal") if signal else {}
-    silent |= signal.detectors_off if signal else {}
     is_shaded = bool(signal and signal.warns_alone)
     return section(
         "detectors",
@@ -119,8 +118,16 @@ def detectors_section(report: Report) -> Markup:
         ),
         (_detector_track(name, report) for name in names),
         time_axis(report.timeline.columns) if names else None,
-        (note(tag("b", n), f" has no trace: {why}") for n, why in silent.items() if n not in names),
+        _silent_detectors(signal, names) if signal else None,
     )
+
+
+def _silent_detectors(signal: Signal, traced: Sequence[str]) -> Iterator[Markup]:
+    reasons = dict.fromkeys(signal.detectors, "too little good signal") | signal.detectors_off
+    reasons = {name: why for name, why in reasons.items() if name not in traced}
+    for reason in dict.fromkeys(reasons.values()):
+        names = ", ".join(name for name, why in reasons.items() if why == reason)
+        yield note("No trace of ", tag("b", names), f": {reason.rstrip('.').replace('`', '')}.")
 
 
 def _percent_track(

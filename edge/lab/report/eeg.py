@@ -1,5 +1,7 @@
 """The sections on the EEG itself: the spectrogram, and signal quality by electrode."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from edge.dsp.frame import Artifact
@@ -19,6 +21,7 @@ _COLOUR_PERCENTILES = (2, 99.7)
 _COLOURED_TO_HZ = 30  # above it, a recording's own low-pass would use up the colours
 _COLOUR_MARGIN_DB = 3  # below the weakest, so that those are not black
 _USABLE_STEPS = 8  # of colour: finer ones only make the page larger
+_NOTED_BELOW = 0.95  # usable share
 _CAUSES = {
     Artifact.MISSING: ("missing", "no samples, or the headset said that it was off the skin"),
     Artifact.RAILED: ("railed", "at the amplifier's limit, as when an electrode is off"),
@@ -73,7 +76,10 @@ def quality_section(report: Report) -> Markup:
         )
         content = (quality_track(report.timeline), time_axis(columns), why)
         return section("quality", "Signal quality", content)
-    keys = ((_USABLE_COLOURS[-1], "usable"), (_USABLE_COLOURS[0], "rejected"))
+    keys = (
+        (_USABLE_COLOURS[-1], "usable (with its share of the time)"),
+        (_USABLE_COLOURS[0], "rejected"),
+    )
     return section(
         "quality",
         "Signal quality",
@@ -82,6 +88,7 @@ def quality_section(report: Report) -> Markup:
         time_axis(columns),
         tag("h3", "What was rejected"),
         _rejections(signal),
+        _main_faults(signal),
     )
 
 
@@ -92,19 +99,24 @@ def _height(frequency_hz: float) -> float:
 def _electrode_track(signal: Signal, row: int) -> Markup:
     usable = (signal.usable[row] / signal.updates.clip(1) * _USABLE_STEPS).round() / _USABLE_STEPS
     usable[signal.missing[row] == signal.updates] = np.nan
-    name, share = shortened(signal.channels[row], 24), float(signal.usable_shares[row])
-    causes = {
-        _CAUSES[artifact][0]: count
-        for artifact, count in zip(Artifact, signal.marked[row], strict=True)
-        if count and artifact not in _STILL_USABLE
-    }
-    main = f", else {max(causes, key=causes.__getitem__)}" if causes and share < 0.95 else ""
+    name, share = _name(signal, row), float(signal.usable_shares[row])
     return track(
         "lane.electrode",
-        tag("b", name, title=name),
+        (tag("b", name, title=name), " " + percent(share)),
         tag("img", src=picture(usable[None], _USABLE_COLOURS), alt=f"Quality of {name} over time"),
-        tag("span.band", f"{percent(share)} usable{main}"),
     )
+
+
+def _main_faults(signal: Signal) -> Iterator[Markup]:
+    """Each electrode that lost much of its time, under the commonest cause."""
+    faults = [artifact for artifact in Artifact if artifact not in _STILL_USABLE]
+    counts = signal.marked[:, [artifact in faults for artifact in Artifact]]
+    is_poor = (signal.usable_shares < _NOTED_BELOW) & counts.any(axis=1)
+    for column, fault in enumerate(faults):
+        rows = np.flatnonzero(is_poor & (counts.argmax(axis=1) == column))
+        if rows.size:
+            names = ", ".join(_name(signal, row) for row in rows)
+            yield note(tag("b", names), f": the commonest fault was “{_CAUSES[fault][0]}”.")
 
 
 def _rejections(signal: Signal) -> Markup:
@@ -115,7 +127,7 @@ def _rejections(signal: Signal) -> Markup:
             bar(float(column.mean()), percent(float(column.mean()))),
             "all alike"
             if np.ptp(column) == 0 and len(column) > 1
-            else _worst(signal, column.argmax()),
+            else _name(signal, column.argmax()),
         )
         for artifact, column in sorted(
             zip(Artifact, shares.T, strict=True), key=lambda p: -p[1].sum()
@@ -127,5 +139,5 @@ def _rejections(signal: Signal) -> Markup:
     return tag("div.rejections", table(("Cause", "Of the signal", "Most on"), rows))
 
 
-def _worst(signal: Signal, row: np.intp) -> str:
+def _name(signal: Signal, row: int | np.intp) -> str:
     return shortened(signal.channels[row], 24)

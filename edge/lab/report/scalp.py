@@ -109,7 +109,7 @@ def _factors(component: Component) -> list[tuple[Content, ...]]:
         ),
         "spread": (
             "Away from eyes and jaw",
-            "no electrode is"
+            "every electrode is near them"
             if factors.spread is None
             else f"{percent(factors.spread)} on the face",
         ),
@@ -148,16 +148,21 @@ def _head(channels: Sequence[str], component: Component | None) -> Markup:
         address = picture(shares, _MAP_COLOURS)
         shapes.append(tag("image", href=address, x=corner, y=corner, width=side, height=side))
         key = tag("i.ramp", style=f"background:{gradient(_MAP_COLOURS)}")
-        caption = (f"−{peak_uv:.3g}", key, f"{peak_uv:.3g} µV; the ring marks its source")
+        caption = (
+            f"−{peak_uv:.3g}",
+            key,
+            f"{peak_uv:.3g} µV",
+            tag("small", "The ring is its source."),
+        )
     shapes += [tag("circle.outline", r=_HEAD_RADIUS), tag("path.outline", d=_OUTLINE)]
+    if component is not None:
+        x, y = _project(component.dipole.position)
+        shapes.append(tag("circle.source", cx=x, cy=y, r=6))
     for row, point in placed.items():
         x, y = _project(point.tolist())
         shapes.append(tag("circle.site", cx=x, cy=y, r=2.2))
         if len(placed) <= _MOST_NAMED:
-            shapes.append(tag("text", channels[row], x=x, y=round(y + 11, 1)))
-    if component is not None:
-        x, y = _project(component.dipole.position)
-        shapes.append(tag("circle.source", cx=x, cy=y, r=6))
+            shapes.append(tag("text", channels[row], x=x, y=round(y + 13, 1)))
     described = "Scalp map of the component" if component else "Places of the electrodes"
     drawing = tag("svg", shapes, viewBox="-116 -118 232 224", role="img", aria_label=described)
     return tag("figure.head", drawing, tag("figcaption", caption))
