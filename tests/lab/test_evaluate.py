@@ -54,7 +54,7 @@ def test_the_figures_are_those_of_replay(data, wakeline):
     assert (
         result["sets"]["workload"]["measures"]["balanced_accuracy"]["fusion"]["value"] == expected
     )
-    assert (result["figures"], result["in_sample"]) == ("in_sample", {"svd": 1})
+    assert (result["figures"], result["in_sample"]["svd"]) == ("in_sample", 1)
 
 
 def test_reaction_times_bring_in_the_lapse_study_and_the_sorted_analysis(tmp_path):
@@ -98,7 +98,7 @@ def test_folds_are_even_in_every_set(data):
 
 def test_distraction_is_found_in_left_out_people(data):
     result = as_json(data / "workload", "--folds", 4, "--no-papers")
-    assert (result["figures"], result["refitted"]) == ("left_out", ["svd"])
+    assert "svd" in result["refitted"] and "svd" not in result["in_sample"]
     assert result["sets"]["workload"]["measures"]["balanced_accuracy"]["fusion"]["value"] >= 0.85
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from edge.lab.corpus import Labelled
-from edge.lab.evaluation.folds import left_out_configs, seen_by_models
+from edge.lab.evaluation.folds import fitted_to, left_out_configs
 from edge.lab.evaluation.intervals import summarise
 from edge.lab.evaluation.measures import MEASURES, Run, Sample, measure
 from edge.lab.evaluation.studies import Findings, Studies, pool_findings
@@ -38,9 +38,14 @@ def evaluate(
     pool: Sequence[Labelled] | None = None,
     papers: bool = True,
 ) -> dict[str, Any]:
-    """With `folds`, shipped models that saw these recordings are fitted again to `pool`."""
-    seen = seen_by_models(recordings, config)
-    refit = [name for name, n in seen.items() if folds and n and not configured_path(config, name)]
+    """With `folds`, shipped models that saw these recordings are fitted again to `pool`.
+
+    With no pool, only those are whose whole data is here: on less they would be other models.
+    """
+    data, scored = fitted_to(config), {recording.fingerprint for recording in recordings}
+    seen = {name: len(scored & files) for name, files in data.items() if scored & files}
+    shipped = [name for name in seen if not configured_path(config, name)]
+    refit = [name for name in shipped if folds and (pool or data[name] <= scored)]
     with tempfile.TemporaryDirectory() as folder:
         configs = {}
         if folds and refit:
@@ -53,7 +58,7 @@ def evaluate(
     sets: dict[str, list[tuple[Labelled, _Outcome]]] = {}
     for recording, outcome in zip(recordings, outcomes, strict=True):
         sets.setdefault(recording.set_name, []).append((recording, outcome))
-    in_sample = {name: count for name, count in seen.items() if count and name not in refit}
+    in_sample = {name: count for name, count in seen.items() if name not in refit}
     return {
         "format": FORMAT,
         "version": VERSION,

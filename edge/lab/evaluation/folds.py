@@ -12,17 +12,16 @@ from edge.lab.training.table import TRAINERS
 from edge.service.config import Config
 
 
-def seen_by_models(recordings: Sequence[Labelled], config: Config) -> dict[str, int]:
-    """For each model in use, how many of these recordings it was fitted to."""
-    seen = {}
+def fitted_to(config: Config) -> dict[str, set[str]]:
+    """For each model in use, the fingerprints of the recordings that it was fitted to."""
+    fingerprints = {}
     for name, trainer in TRAINERS.items():
         path = configured_path(config, name)
         if name in config.detectors.off or (path is None and trainer.default is None):
             continue
-        fitted_to = load_model(path or shipped_path(name), name).about.get("recordings")
-        known = fitted_to if isinstance(fitted_to, list) else []
-        seen[name] = sum(recording.fingerprint in known for recording in recordings)
-    return seen
+        listed = load_model(path or shipped_path(name), name).about.get("recordings")
+        fingerprints[name] = set(map(str, listed)) if isinstance(listed, list) else set()
+    return fingerprints
 
 
 def assign_folds(recordings: Sequence[Labelled], folds: int) -> dict[str, int]:
@@ -66,7 +65,7 @@ def left_out_configs(
             configs[fold] = fitter.defaults(names, others, config, folder / str(fold))
         except TrainingError as error:
             raise TrainingError(
-                f"without the people of fold {fold + 1}, {error} With --folds, name all the "
-                "data that the shipped models were fitted to with --fit-on."
+                f"without the people of fold {fold + 1}, {error} "
+                "Or use more --folds, or give --fit-on more data."
             ) from None
     return {person: configs[fold] for person, fold in fold_of.items()}

@@ -26,14 +26,16 @@ def as_text(result: _Json, by_person: bool = False) -> str:
 
 
 def _kind_of_figures(result: _Json) -> str:
-    if result["in_sample"]:
-        seen = ", ".join(f"{name} to {count}" for name, count in result["in_sample"].items())
-        cure = "Score other recordings" if result["folds"] else "Add --folds 5, or score others"
-        return f"IN-SAMPLE figures, which flatter: of these recordings, fitted were {seen}. {cure}."
-    if result["folds"]:
-        names = ", ".join(result["refitted"])
-        return f"Left-out figures: fitted again in {result['folds']} folds by person: {names}."
-    return "Left-out figures: no model was fitted to any of these recordings."
+    names = ", ".join(result["refitted"])
+    refitted = f"Fitted again in {result['folds']} folds by person, and so left out: {names}."
+    if not result["in_sample"]:
+        return "Left-out figures. " + (refitted if names else "No model was fitted to these files.")
+    seen = ", ".join(f"{name} ({count})" for name, count in result["in_sample"].items())
+    return (
+        f"IN-SAMPLE figures for these models, which were fitted to some of the files: {seen}.\n"
+        "For left-out ones, score other recordings, or for shipped models add --folds 5 and "
+        "--fit-on with all their data." + (f"\n{refitted}" if names else "")
+    )
 
 
 def _measures(found: _Json, by_person: bool) -> Iterator[str]:
