@@ -54,8 +54,8 @@ class Signal:
         self.missing[:, column] += frame.artifacts & Artifact.MISSING > 0
         self.marked += frame.artifacts[:, None] & _FLAGS > 0
         best = frame.clean if frame.clean.any() else frame.intact
-        if best.any():
-            self._decibels[:, column] += 10 * np.log10(frame.power[best].mean(axis=0) + POWER_FLOOR)
+        if best.any():  # a mean of decibels, so that one loud electrode does not fill the picture
+            self._decibels[:, column] += 10 * np.log10(frame.power[best] + POWER_FLOOR).mean(axis=0)
             self._spectra[column] += 1
         for name, reading in self._monitor.readings.items():
             self.warns_alone[name][column] |= reading.evidence >= _WARNS_ALONE

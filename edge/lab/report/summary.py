@@ -42,7 +42,7 @@ def counted(count: int, noun: str) -> str:
 
 def percent(share: float) -> str:
     """Never rounds something to nothing, nor a part to the whole."""
-    if 0 < share < 0.005:
+    if 0 < share < 0.01:
         return "<1%"
     return "99%" if 0.99 < share < 0.9995 else f"{share:.0%}"
 
