@@ -30,7 +30,9 @@ CONNECT_S = 15.0
 FAILURES_BEFORE_RESET = 3  # of the adapter itself; a headset that is switched off is not one
 _SET_UP_S = 45.0  # for a whole attempt: BlueZ may never answer a call
 _GOODBYE_S = 2.0
-_MAX_NOTIFICATIONS = 16384  # unread; the device's counter shows the loss of any more
+# A read takes about ten. But dbus-fast reads until the bus is empty, and an emulator at full speed
+# can keep it from emptying for minutes of signal.
+_MAX_NOTIFICATIONS = 2**17
 _BEHIND_NOTIFICATIONS = 48  # in a read: several times what a headset sends in that time
 _BLUETOOTH_ERRORS = (BleakError, DBusError, AuthError, InvalidAddressError, OSError, EOFError)
 _CURES = {  # by what the error says

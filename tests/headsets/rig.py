@@ -83,6 +83,11 @@ def emulated(device, source=None, *, speed=math.inf, faults=(), seconds=120):
         yield emulator
 
 
+def own_folders(folder):
+    """The environment of a `wakeline run` that shares no file or socket with another."""
+    return {"HOME": str(folder), "XDG_RUNTIME_DIR": str(folder)}
+
+
 def sections(source, **headset):
     return HeadsetSections.model_validate({"headset": {"source": source, **headset}})
 

@@ -68,7 +68,7 @@ def test_field_fault_2_aborted_connections_are_retried_on_the_configured_adapter
 def test_field_fault_3_a_killed_runs_link_is_cleared_and_sigterm_disconnects(tmp_path):
     with emulated("muse", speed=1) as emulator:
         command = [sys.executable, "-m", "edge", "run", "--source", emulator.source]
-        home = {"HOME": str(tmp_path), **emulator.environment}
+        home = rig.own_folders(tmp_path) | emulator.environment
         for starts, ending in enumerate((signal.SIGKILL, signal.SIGTERM), start=1):
             with subprocess.Popen(command, env=home, stdin=subprocess.DEVNULL) as service:
                 try:

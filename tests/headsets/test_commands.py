@@ -139,7 +139,7 @@ def test_run_reads_what_emulate_plays_with_no_config(device, variables, data, tm
     recording = data / "asleep/sub-002_eeg.edf"
     with started("emulate", device, recording, "--speed", 20) as emulator:
         address, *lines = (emulator.stdout.readline().strip() for _ in range(1 + variables))
-        environment = dict(line.split("=", 1) for line in lines) | {"HOME": str(tmp_path)}
+        environment = dict(line.split("=", 1) for line in lines) | rig.own_folders(tmp_path)
         with started("run", "--source", f"{device}:{address}", "--jsonl", env=environment) as run:
             assert any(json.loads(line)["quality"] > 0 for line in run.stdout)
     assert (run.returncode, emulator.returncode) == (0, 0)

@@ -64,7 +64,7 @@ def test_gain_and_unused_inputs_are_set_on_the_board():
     source = rig.ArraySource(np.full((2, 250), [[300_000], [-50]]), 250.0, ["Fp2", "C4"])
     with (
         emulated("cyton", source) as emulator,
-        connected(emulator, gain=8, channels=["", "Cz", "-", "oz"]) as headset,
+        connected(emulator, gain="8", channels=["", "Cz", "-", "oz"]) as headset,
     ):
         block = first_samples(headset)
         assert emulator.firmware.is_powered.ravel().tolist() == [0, 1, 0, 1, 0, 0, 0, 0]
