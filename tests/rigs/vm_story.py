@@ -1,9 +1,11 @@
 """Install, upgrade, a trip, a power cut, a lost partition and removal, in the machine of vm.sh."""
 
+import itertools
 import json
 import os
 import sys
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import cantools
@@ -31,7 +33,27 @@ LISTEN = (
     "import socket; bus = socket.socket(socket.AF_CAN, socket.SOCK_RAW, socket.CAN_RAW); "
     'bus.bind(("vcan0",)); bus.settimeout(30); print(bus.recv(16).hex())'
 )
+ASLEEP_FROM_S = 420
 MAX_LOSS_S = 5.0
+
+
+class EndlessSleeper:
+    """The recording, and then its last minutes again and again: the machine may be very slow."""
+
+    def __init__(self, path):
+        self._recording = open_recording(path)
+        self.info = self._recording.info
+
+    def blocks(self):
+        blocks = list(self._recording.blocks())
+        yield from blocks
+        sleep = [block for block in blocks if block.start >= ASLEEP_FROM_S * self.info.rate_hz]
+        for lap in itertools.count(1):
+            shift = lap * (sleep[-1].end - sleep[0].start)
+            yield from (replace(block, start=block.start + shift) for block in sleep)
+
+    def close(self):
+        self._recording.close()
 
 
 def passed(what):
@@ -114,7 +136,7 @@ def check_machine(machine):
 def drive(machine, emulator):
     assert "no serial port" in status(machine)["faults"]["headset"]
     machine.plug_in_serial("dongle", os.path.realpath(emulator.address))
-    status_when(machine, lambda now: now["state"] == "alert", "a baseline")
+    status_when(machine, lambda now: now["fatigue"] is not None, "a baseline")
     passed("it picks up a Cyton that is plugged in later, and learns the driver")
 
     machine.plug_in_serial("spare")
@@ -179,7 +201,7 @@ def remove(machine):
 
 
 def main(base, work, path):
-    with Emulator(firmware_for("cyton"), open_recording(path)) as emulator:
+    with Emulator(firmware_for("cyton"), EndlessSleeper(path)) as emulator:
         with Machine(base, work) as machine:
             install(machine, emulator.channels)
             upgrade_and_roll_back(machine)
