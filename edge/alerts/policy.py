@@ -77,7 +77,7 @@ class Policy:
         if self._warn.reached:
             if seen.asleep:
                 self._cause, self._last_asleep_at = State.ASLEEP, t
-            elif t - self._last_asleep_at >= self._settings.hold_s and self._alarm_since is None:
+            elif t - self._last_asleep_at >= self._settings.hold_s:
                 self._cause = State.DROWSY
         # Distraction can be unknown for good while fatigue is known; it must not stay on then.
         distraction = None if fatigue is None else seen.distraction or 0.0
@@ -119,9 +119,10 @@ class Policy:
         return Level.ALARM if ignored else Level.WARNING
 
     def _state(self, seen: Assessment) -> State:
+        """The driver's, whatever the level: acknowledging changes no state, and so no baseline."""
         if not seen.has_signal:
             return State.NO_SIGNAL
-        if self._warn.on or self._alarm_since is not None:
+        if self._warn.on:
             return self._cause
         if seen.fatigue is None:
             return State.LEARNING

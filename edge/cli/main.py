@@ -30,9 +30,7 @@ COMMANDS = {
 _EXTRA_BY_MODULE = {
     "sklearn": "lab",
     "joblib": "lab",
-    "matplotlib": "lab",
     "mne": "formats",
-    "pyxdf": "formats",
     "brainflow": "dev",
     "picard": "dev",
 }

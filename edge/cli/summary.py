@@ -1,27 +1,18 @@
 """What a replay or the demo says at its end."""
 
 from collections import Counter
-from dataclasses import dataclass
 
 import numpy as np
 
 from edge.detectors.baseline import PROVISIONAL_S
+from edge.service.episodes import Episode, extend_episodes
 from edge.service.monitor import Monitor
 from edge.service.update import Update
 from edge.service.wording import as_duration, describe, printable
 from hal.status import Level, State
 
-SEPARATE_WARNINGS_S = 30.0  # warnings closer than this count as one
 _LISTED_WARNINGS = 12
 _NOTED_OUT_SHARE = 0.1  # an electrode that was mapped out for this much of the time is named
-
-
-@dataclass
-class _Warning:
-    start_s: float
-    end_s: float
-    cause: State
-    level: Level
 
 
 class Summary:
@@ -30,21 +21,15 @@ class Summary:
         self._updates_by_state: Counter[State] = Counter()
         self._updates_mapped_in = np.zeros(len(monitor.info.channels), np.int64)
         self._scored: set[str] = set()
-        self._warnings: list[_Warning] = []
+        self._started_drowsy = False
+        self._warnings: list[Episode] = []
 
     def add(self, update: Update) -> None:
-        state, level = update.status.state, update.status.level
-        self._updates_by_state[state] += 1
+        self._updates_by_state[update.status.state] += 1
         self._updates_mapped_in += self._monitor.frame.good
         self._scored.update(update.scores)
-        if level < Level.WARNING:
-            return
-        if not self._warnings or update.t - self._warnings[-1].end_s > SEPARATE_WARNINGS_S:
-            self._warnings.append(_Warning(update.t, update.t, state, level))
-        warning = self._warnings[-1]
-        warning.end_s, warning.level = update.t, max(warning.level, level)
-        if state is State.ASLEEP:
-            warning.cause = state
+        self._started_drowsy = update.started_drowsy
+        extend_episodes(self._warnings, update)
 
     def text(self, title: str) -> str:
         info, frame = self._monitor.info, self._monitor.frame
@@ -85,6 +70,10 @@ class Summary:
             if share >= _NOTED_OUT_SHARE
         ]
         lines = [f"Time mapped out for bad contact: {', '.join(poor)}"] if poor else []
+        if self._started_drowsy:
+            lines.append(
+                "The first minutes differ from the next: the driver may have begun drowsy."
+            )
         if self._scored:
             lines.append(
                 "Detectors: " + ", ".join(filter(self._scored.__contains__, monitor.detectors))

@@ -31,6 +31,11 @@ class Detector(ABC):
         `learn` is false while the driver may not be alert: baselines then stay as they are.
         """
 
+    @property
+    def started_drowsy(self) -> bool:
+        """Its finding that the driver was not alert in the trip's first minutes."""
+        return False
+
     def snapshot(self) -> Snapshot | None:
         """What it has learnt of this driver, if anything."""
         return None

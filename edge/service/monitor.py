@@ -87,7 +87,8 @@ class Monitor:
             self._learn_from_s = frame.t + RELEARN_AFTER_S
         status = Status(state, level, seen.fatigue, seen.distraction, frame.quality)
         scores = {name: reading.score for name, reading in self.readings.items()}
-        return Update(frame.t, status, scores)
+        started_drowsy = any(detector.started_drowsy for detector in self.detectors.values())
+        return Update(frame.t, status, scores, started_drowsy)
 
     def _assess(self, has_signal: bool) -> Assessment:
         fatigue, asleep, distraction = self._fusion.combine(self.readings)

@@ -11,6 +11,7 @@ class Update:
     t: float  # seconds since the first sample
     status: Status
     scores: Mapping[str, float]  # only detectors that have a value now
+    started_drowsy: bool = False
 
     def as_json(self) -> dict[str, object]:
         status = self.status
@@ -22,4 +23,5 @@ class Update:
             "distraction": None if status.distraction is None else round(status.distraction, 2),
             "quality": round(status.quality, 3),
             "scores": {name: round(score, 4) for name, score in self.scores.items()},
+            "started_drowsy": self.started_drowsy,
         }

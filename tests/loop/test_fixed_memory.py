@@ -44,5 +44,9 @@ def test_no_buffer_of_the_loop_is_float64(channels, rate_hz):
     assert sum(1 for block in drive.blocks() for _ in monitor.push(block)) > 500
     arrays = list(arrays_in(monitor, {}))
     assert len(arrays) > 50
-    wide = [a.shape for a in arrays if a.dtype in (np.float64, np.complex128) and a.size >= 64]
-    assert not wide  # anything smaller cannot hold one update's samples
+    wide = [
+        a.shape
+        for a in arrays
+        if a.dtype in (np.float64, np.complex128) and max(a.shape, default=0) >= 50
+    ]
+    assert not wide  # an update has 50 samples or more; shorter arrays are fitted parameters

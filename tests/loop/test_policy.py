@@ -61,6 +61,7 @@ def test_sleeps_on_and_the_alarm_lasts_until_the_button():
     assert timeline((10, ASLEEP), (600, ALERT), PRESS, (5, ALERT)) == [
         (0, "asleep", 2),
         (6, "asleep", 3),
+        (13, "alert", 3),
         (610, "alert", 0),
     ]
 

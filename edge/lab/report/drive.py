@@ -9,8 +9,9 @@ from edge.lab.report.gather import Report
 from edge.lab.report.markup import Content, Markup, legend, note, section, shortened, table, tag
 from edge.lab.report.signal import Signal
 from edge.lab.report.summary import STATE_WORDS, counted, in_words
-from edge.lab.report.timeline import SEPARATE_WARNINGS_S, Columns, Series, Timeline
+from edge.lab.report.timeline import Columns, Series, Timeline
 from edge.lab.report.tracks import as_readings, drawing, line, rule, spans, time_axis, track
+from edge.service.episodes import SEPARATE_WARNINGS_S
 from edge.service.wording import as_duration
 from hal.recordings.events import Event
 from hal.status import Level, State

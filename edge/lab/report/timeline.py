@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.service.episodes import UPDATE_S, Episode, extend_episodes
 from edge.service.update import Update
 from hal.status import Level, State
 from hal.stream import Mask
@@ -13,8 +14,6 @@ from hal.stream import Mask
 Values = NDArray[np.float64]
 
 MAX_COLUMNS = 1800  # 4 s each on a 2 h drive
-SEPARATE_WARNINGS_S = 30.0  # warnings closer than this count as one
-_UPDATE_S = 0.5  # the longest time that one update stands for
 _MAX_DETECTORS = 32  # a damaged log may name any number
 
 
@@ -24,12 +23,12 @@ class Columns:
 
     @property
     def count(self) -> int:
-        return max(1, min(MAX_COLUMNS, int(self.duration_s / _UPDATE_S / 2)))
+        return max(1, min(MAX_COLUMNS, int(self.duration_s / UPDATE_S / 2)))
 
     @property
     def seconds(self) -> float:
         """Of one column."""
-        return max(self.duration_s, _UPDATE_S) / self.count
+        return max(self.duration_s, UPDATE_S) / self.count
 
     def at(self, t: float) -> int:
         return min(max(int(t / self.seconds), 0), self.count - 1)
@@ -64,20 +63,6 @@ class Series:
         return bool(self._counts.any())
 
 
-@dataclass
-class Episode:
-    """A warning, with those that followed it closely."""
-
-    start_s: float
-    end_s: float
-    cause: State
-    level: Level
-
-    @property
-    def duration_s(self) -> float:
-        return self.end_s - self.start_s + _UPDATE_S
-
-
 class Timeline:
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
@@ -92,8 +77,8 @@ class Timeline:
         self._t = 0.0
 
     def add(self, update: Update) -> None:
-        status, column = update.status, self.columns.at(update.t - _UPDATE_S / 2)
-        lasted_s, self._t = min(max(update.t - self._t, 0.0), _UPDATE_S), update.t
+        status, column = update.status, self.columns.at(update.t - UPDATE_S / 2)
+        lasted_s, self._t = min(max(update.t - self._t, 0.0), UPDATE_S), update.t
         self.fatigue.add(column, status.fatigue)
         self.distraction.add(column, status.distraction)
         self.quality.add(column, 100 * status.quality)
@@ -106,19 +91,9 @@ class Timeline:
         self.levels[column] = max(self.levels[column], status.level)
         self.seconds_in[status.state] += lasted_s
         self.seconds_at[status.level] += lasted_s
-        if status.level >= Level.WARNING:
-            self._extend_warning(update)
+        extend_episodes(self.warnings, update)
 
     @property
     def judged_s(self) -> float:
         unjudged = (State.LEARNING, State.NO_SIGNAL)
         return sum(seconds for state, seconds in self.seconds_in.items() if state not in unjudged)
-
-    def _extend_warning(self, update: Update) -> None:
-        state, level = update.status.state, update.status.level
-        if not self.warnings or update.t - self.warnings[-1].end_s > SEPARATE_WARNINGS_S:
-            self.warnings.append(Episode(update.t, update.t, state, level))
-        warning = self.warnings[-1]
-        warning.end_s, warning.level = update.t, max(warning.level, level)
-        if state is State.ASLEEP:
-            warning.cause = state

@@ -14,18 +14,21 @@ from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, SLEEPY
 from edge.lab.training.recipe import Learning, Recipe, Trainer, TrainingError, require
+from edge.service.episodes import SEPARATE_WARNINGS_S
 from hal.stream import Mask
 
 if TYPE_CHECKING:
     from edge.service.config import Config
 
 FALSE_WARNINGS_AN_HOUR = 0.5  # for the blend; the fast paths add their own
-_SEPARATE_S = 30.0
 _SETTLED_S = 180.0  # of a recording, left to the baselines
 _CLASS_WEIGHT = 10.0  # in examples, for each class of each recording: neighbours say little more
 _MIN_UPDATES = 40
 # They need no fitted model, so the shipped blend does not depend on the other shipped models.
 _UNFITTED = ("rissa", "alert_model", "spindles")
+# Few drivers' reports stand behind the shipped weights, so this share of the whole goes to the
+# one detector that a change of gain or contact does not move.
+_SPINDLE_SHARE = 0.5
 _NAMES = tuple(DETECTORS)
 
 
@@ -52,6 +55,7 @@ def _extract(names: Collection[str], recording: Labelled, config: "Config", _: o
 def _fit(
     quiet: Sequence[str],
     sleepy: Sequence[str],
+    spindle_share: float,
     parts: Sequence[tuple[Labelled, Trace]],
     _: "Config",
 ) -> Model:
@@ -70,6 +74,8 @@ def _fit(
     usual = np.nanmedian(np.where(np.isnan(pooled).all(axis=0), 0.0, pooled), axis=0)
     changes = [np.nan_to_num(trace.log_odds - usual) for trace in traces]
     weights = _weights(list(zip(changes, select(*AWAKE), select(*sleepy), strict=True)))
+    weights *= 1 - spindle_share
+    weights[_NAMES.index("spindles")] += spindle_share
     blends = [(t.times_s, np.nan_to_num(t.log_odds - usual) @ weights) for t in alert]
     used = np.flatnonzero(weights)
     return Model(
@@ -115,7 +121,7 @@ def _threshold(blends: Sequence[tuple[Doubles, Doubles]]) -> float:
     for lower in np.quantile(values, 1 - np.geomspace(1e-5, 0.01, 100)):
         above = (np.diff(times_s[blend >= lower], prepend=-np.inf) for times_s, blend in blends)
         if (
-            sum(np.count_nonzero(gaps > _SEPARATE_S) for gaps in above)
+            sum(np.count_nonzero(gaps > SEPARATE_WARNINGS_S) for gaps in above)
             > FALSE_WARNINGS_AN_HOUR * hours
         ):
             break
@@ -130,7 +136,7 @@ TRAINER = Trainer(
         "alert, and drowsy or asleep",
         lambda labels: labels.has(*AWAKE, *SLEEPY),
         partial(_extract, _NAMES),
-        partial(_fit, AWAKE, SLEEPY),
+        partial(_fit, AWAKE, SLEEPY, 0.0),
         stacked=True,
     ),
     # Sleep has its own fast path, and `unreported` or `resting` time may well be drowsy.
@@ -138,6 +144,6 @@ TRAINER = Trainer(
         "alert, and drowsy",
         lambda labels: labels.has("alert", "drowsy"),
         partial(_extract, _UNFITTED),
-        partial(_fit, ("alert",), ("drowsy",)),
+        partial(_fit, ("alert",), ("drowsy",), _SPINDLE_SHARE),
     ),
 )
