@@ -20,7 +20,7 @@ RATE_HZ = 128
 ELECTRODES = (
     "AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4",
 )  # fmt: skip
-GYRO_SPAN_DPS, ACCEL_SPAN_G = 1000.0, 16.0  # over the counts of older headsets
+GYRO_SPAN_DPS, ACCEL_SPAN_G = 1000.0, 4.0  # over the counts of older headsets
 NO_LOCAL_SESSIONS = -32019
 FIND_S = 15.0  # for Cortex to scan and connect
 
