@@ -71,9 +71,7 @@ class Summary:
         ]
         lines = [f"Time mapped out for bad contact: {', '.join(poor)}"] if poor else []
         if self._started_drowsy:
-            lines.append(
-                "The first minutes differ from the next: the driver may have begun drowsy."
-            )
+            lines.append("The first minutes stand out: the driver may have begun drowsy.")
         if self._scored:
             lines.append(
                 "Detectors: " + ", ".join(filter(self._scored.__contains__, monitor.detectors))

@@ -11,10 +11,10 @@ from scipy.stats import rankdata
 from edge.dsp.subspace import Doubles
 from edge.lab.evaluation.trace import Track
 from edge.lab.labels import AWAKE, Labels
+from edge.service.episodes import SEPARATE_WARNINGS_S
 from hal.stream import Mask
 
 START_S = 180.0  # the baseline's time
-SEPARATE_S = 30.0  # warnings further apart count separately
 REPORT_REACH_S = 60.0  # either side of a press
 MIN_REPORTS = 10  # in a drive
 ONSET_GRACE_S = 120.0  # into the first sleep
@@ -76,7 +76,7 @@ def _false_warnings(run: Run) -> Sample | None:
     if not hours:
         return None
     warned = np.flatnonzero(run.track.warning & run.scored)
-    starts = warned[np.diff(run.times_s[warned], prepend=-np.inf) > SEPARATE_S]
+    starts = warned[np.diff(run.times_s[warned], prepend=-np.inf) > SEPARATE_WARNINGS_S]
     return Sample(int(alert[starts].sum()) / hours, hours)
 
 
