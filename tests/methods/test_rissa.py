@@ -66,7 +66,8 @@ def test_with_many_channels_the_score_is_the_planted_components_ratio():
     ratio = paper_ratio(chosen.weights @ samples)
     # Not closer: Welch weighs each second by its power, and the detector evens that out.
     assert np.mean(score[t > 500]) == pytest.approx(ratio, rel=0.3)
-    assert ratio > 2 * paper_ratio(samples[EPOC.index("F3")])
+    _, without_ica, _ = play(*build(EPOC, ica=False), samples)
+    assert np.mean(without_ica[t > 500]) != pytest.approx(ratio, rel=0.3)
 
 
 def test_a_source_that_slows_raises_the_evidence_more_than_its_channels_do():
