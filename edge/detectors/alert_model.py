@@ -246,6 +246,7 @@ class AlertModel(Detector):
             self._reading = self.mda = self.mdt = None
         return self._reading
 
+    @np.errstate(invalid="ignore")  # a small BLAS product can raise the flag on finite numbers
     def _take_epoch(self, frame: Frame) -> None:
         spectra = self._spectrum.decibels(frame.samples(EPOCH_HOPS)[self._rows])
         scored = False

@@ -211,6 +211,7 @@ def test_odd_streams_are_decomposed_and_scored(channels, change):
     with np.errstate(divide="raise", over="raise", invalid="raise"):
         _, score, evidence = play(rissa, info, change(simulated_eeg(11, len(channels), 220)))
     assert rissa.fits
+    assert all(np.isfinite(array).all() for array in arrays_in(rissa))
     assert 0.1 < score[-1] < 10
     assert evidence[-1] < 50
     assert {a.dtype for a in arrays_in(rissa) if a.dtype.kind == "f"} == {np.dtype(np.float32)}

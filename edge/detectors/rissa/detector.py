@@ -45,6 +45,8 @@ class Rissa(Detector):
         """By region in use: the last fit's components that lie in it, best first."""
         return {name: region.ranking for name, region in self._regions.items()}
 
+    # A small BLAS product can raise this flag on finite numbers, and not repeatably.
+    @np.errstate(invalid="ignore")
     def update(self, frame: Frame, learn: bool) -> Reading | None:
         self._window.read(frame)
         if learn and self._baseline.learn(self._window):
