@@ -83,7 +83,6 @@ check_machine() {
 
 install_packages() {
   local wanted=(python3-venv alsa-utils bluez iproute2) missing=() package
-  [ ! -e /etc/rpi-issue ] || wanted+=(python3-lgpio)
   for package in "${wanted[@]}"; do
     [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
       missing+=("$package")
@@ -124,9 +123,6 @@ build_release() {
   /usr/bin/python3 -m venv --without-pip "$release"
   site_of "$libraries" >"$(site_of "$release")/libraries.pth"
   ln -s "$libraries" "$release/libraries"
-  # gpiozero's driver for the Pi comes from the OS: there is no wheel for every Python.
-  find /usr/lib/python3/dist-packages -maxdepth 1 \( -name lgpio.py -o -name '_lgpio*.so' \) \
-    -exec ln -s -t "$(site_of "$release")" {} +
   pip_ --python "$release/bin/python" install --no-index --no-build-isolation "$checkout" ||
     fail "this version did not build, and nothing was changed."
   cp -r "$checkout/systemd" "$release/"

@@ -35,16 +35,17 @@ rm -rf "$site"
 "$python" -m pip install --quiet --disable-pip-version-check --root-user-action ignore \
   --target "$site" --no-compile --no-index --find-links "$cache/wheels-aarch64" \
   --only-binary :all: --python-version 3.11 --constraint deploy/requirements.txt \
-  --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 "$site"/wakeline-*.whl
+  --platform manylinux_2_34_aarch64 --platform manylinux_2_28_aarch64 \
+  --platform manylinux2014_aarch64 "$site"/wakeline-*.whl lgpio
 
 on_arm() {
-  env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE PYTHONPATH="$site" \
+  env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE PYTHONPATH="$site" LG_WD="$arm" \
     "$arm/qemu/usr/bin/qemu-aarch64-static" -cpu cortex-a72 -L "$root" \
     "$root/usr/bin/python3.11" -P -s "$@"
 }
 on_arm -c '
 import platform
-import bleak, can, cantools, click, dbus_fast, edfio, gpiozero, numpy, pydantic, rich, scipy.stats
+import bleak, can, cantools, click, dbus_fast, gpiozero, lgpio, numpy, pydantic, rich, scipy.stats
 import serial, smbus2, websockets
 print("They all load on", platform.machine())'
 

@@ -31,7 +31,9 @@ def test_the_default_config_sends_nothing_and_keeps_no_eeg():
 
 def test_every_dependency_is_pinned_to_a_version_that_it_allows():
     lines = (ROOT / "deploy" / "requirements.txt").read_text().splitlines()
-    pins = [re.fullmatch(r"([\w.-]+)==([\w.]+)", line) for line in lines if line[0] != "#"]
+    pins = [
+        re.fullmatch(r"([\w.-]+)==([\w.]+)(; [^/]+)?", line) for line in lines if line[0] != "#"
+    ]
     versions = {canonicalize_name(pin[1]): pin[2] for pin in pins}
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     wanted = project["project"]["dependencies"] + project["build-system"]["requires"]
