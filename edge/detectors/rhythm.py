@@ -59,7 +59,7 @@ class RhythmDetector(Detector):
         self._reading: Reading | None = None
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
-        features = frame.levels_db @ self._features
+        features = self._levels_db(frame) @ self._features
         baseline = self._baseline
         if learn:
             baseline.learn(frame, features)
@@ -71,6 +71,9 @@ class RhythmDetector(Detector):
         else:
             self._unusable_for += 1
         return self._reading if self._unusable_for < self._stale_after else None
+
+    def _levels_db(self, frame: Frame) -> Floats:
+        return frame.levels_db
 
     @abstractmethod
     def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:

@@ -6,6 +6,8 @@ electrode. The other knows change from the driver's baseline, and is misled by a
 
 from pathlib import Path
 
+import numpy as np
+
 from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.model_file import load_model, shipped_path
@@ -22,8 +24,16 @@ SLEEP_LIMIT = 3.0  # log odds: under the threshold within 5 s of waking
 BLINK_LOG_ODDS = -3.0  # a blink hides the slow waves, and sleepers do not blink
 SLEEPING_START_GAIN = 2.0  # a baseline that itself looks like sleep counts as change
 DEEP_LOG_ODDS = 0.5  # from here it is called sleep; below, the drowsiness of stage 1
+MUSCLE_FLOOR_DB = -8.0  # relaxed already; lower tells of the electrodes' spacing or of a low-pass
 
 _BLINK = int(Artifact.BLINK)
+_FLOORS_DB = np.array(
+    [MUSCLE_FLOOR_DB if band == "muscle" else -np.inf for band in LEVEL_BANDS_HZ], np.float32
+)
+
+
+def sleep_levels_db(frame: Frame) -> Floats:
+    return np.maximum(frame.levels_db, _FLOORS_DB)
 
 
 class SleepSettings(Section):
@@ -40,6 +50,9 @@ class Sleep(RhythmDetector):
         self._level_bias, self._change_bias = model.array("biases", 2).tolist()
         self._level = Smoother(self.grid, SLEEP_TIME_S, BLINK_LOG_ODDS, SLEEP_LIMIT)
         self._change = Smoother(self.grid, SLEEP_TIME_S, BLINK_LOG_ODDS, SLEEP_LIMIT)
+
+    def _levels_db(self, frame: Frame) -> Floats:
+        return sleep_levels_db(frame)
 
     def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         weights = weights * ((frame.artifacts & _BLINK) == 0)

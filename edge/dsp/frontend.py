@@ -45,6 +45,7 @@ class FrontEnd:
         for _ in self._raw.fill(block):
             yield self._update()
 
+    @np.errstate(invalid="ignore")  # some BLAS kernels raise it from lanes that they discard
     def _update(self) -> Frame:
         frame, channels = self.frame, self._channels
         frame.count += 1

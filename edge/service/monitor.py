@@ -1,8 +1,11 @@
 """Samples in, updates out. The sample count is its only clock."""
 
 import logging
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
+
+import numpy as np
 
 from edge.alerts.policy import Assessment, Policy
 from edge.detectors.base import Reading, Snapshot
@@ -72,6 +75,7 @@ class Monitor:
             "detectors": {name: state for name, state in learnt.items() if state is not None},
         }
 
+    @np.errstate(invalid="ignore")  # see FrontEnd
     def _update(self, frame: Frame) -> Update:
         self._sight.update(frame)
         has_signal = self._sight.has_signal
@@ -79,7 +83,7 @@ class Monitor:
         self.readings.clear()
         for name, detector in self.detectors.items():
             reading = detector.update(frame, learn)
-            if reading is not None and has_signal:
+            if has_signal and reading and math.isfinite(reading.score + reading.evidence):
                 self.readings[name] = reading
         seen = self._assess(has_signal)
         state, level = self._policy.step(frame.t, seen, self.parked)

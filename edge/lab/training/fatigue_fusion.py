@@ -15,12 +15,13 @@ from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, SLEEPY
 from edge.lab.training.recipe import Learning, Recipe, Trainer, TrainingError, require
 from edge.service.episodes import SEPARATE_WARNINGS_S
+from edge.service.monitor import RELEARN_AFTER_S
 from hal.stream import Mask
 
 if TYPE_CHECKING:
     from edge.service.config import Config
 
-FALSE_WARNINGS_AN_HOUR = 0.5  # for the blend; the fast paths add their own
+FALSE_WARNINGS_AN_HOUR = 0.3  # for the blend; the fast paths and new people add their own
 _SETTLED_S = 180.0  # of a recording, left to the baselines
 _CLASS_WEIGHT = 10.0  # in examples, for each class of each recording: neighbours say little more
 _MIN_UPDATES = 40
@@ -28,7 +29,7 @@ _MIN_UPDATES = 40
 _UNFITTED = ("rissa", "alert_model", "spindles")
 # Few drivers' reports stand behind the shipped weights, so this share of the whole goes to the
 # one detector that a change of gain or contact does not move.
-_SPINDLE_SHARE = 0.5
+_LEADING, _LEADING_SHARE = "spindles", 0.5
 _NAMES = tuple(DETECTORS)
 
 
@@ -42,9 +43,13 @@ def _extract(names: Collection[str], recording: Labelled, config: "Config", _: o
     detectors, _ = build_detectors(recording.info, config.detectors.model_copy(update={"off": off}))
     blended = {name: one for name, one in detectors.items() if one.feeds == "fatigue"}
     learning, times_s, rows = Learning(recording.labels), [], []
+    learn_from_s = 0.0
     for frame in recording.frames():
-        learn = learning.at(frame.t)
+        learn = learning.at(frame.t) and frame.t >= learn_from_s
         readings = {name: detector.update(frame, learn) for name, detector in blended.items()}
+        # As in the monitor, with the leading detector in place of the blend that is being fitted.
+        if (leading := readings.get(_LEADING)) and leading.evidence >= config.policy.nudge_at:
+            learn_from_s = frame.t + RELEARN_AFTER_S
         times_s.append(frame.t)
         rows.append([log_odds(r.evidence) if (r := readings.get(n)) else np.nan for n in _NAMES])
     table = np.array(rows).reshape(-1, len(_NAMES))
@@ -55,7 +60,7 @@ def _extract(names: Collection[str], recording: Labelled, config: "Config", _: o
 def _fit(
     quiet: Sequence[str],
     sleepy: Sequence[str],
-    spindle_share: float,
+    leading_share: float,
     parts: Sequence[tuple[Labelled, Trace]],
     _: "Config",
 ) -> Model:
@@ -74,8 +79,8 @@ def _fit(
     usual = np.nanmedian(np.where(np.isnan(pooled).all(axis=0), 0.0, pooled), axis=0)
     changes = [np.nan_to_num(trace.log_odds - usual) for trace in traces]
     weights = _weights(list(zip(changes, select(*AWAKE), select(*sleepy), strict=True)))
-    weights *= 1 - spindle_share
-    weights[_NAMES.index("spindles")] += spindle_share
+    weights *= 1 - leading_share
+    weights[_NAMES.index(_LEADING)] += leading_share
     blends = [(t.times_s, np.nan_to_num(t.log_odds - usual) @ weights) for t in alert]
     used = np.flatnonzero(weights)
     return Model(
@@ -144,6 +149,6 @@ TRAINER = Trainer(
         "alert, and drowsy",
         lambda labels: labels.has("alert", "drowsy"),
         partial(_extract, _UNFITTED),
-        partial(_fit, ("alert",), ("drowsy",), _SPINDLE_SHARE),
+        partial(_fit, ("alert",), ("drowsy",), _LEADING_SHARE),
     ),
 )

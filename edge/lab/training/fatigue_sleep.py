@@ -9,7 +9,7 @@ from sklearn.linear_model import LogisticRegression
 
 from edge.detectors.baseline import NO_CEILING, Baseline
 from edge.detectors.model_file import Model
-from edge.detectors.sleep import KIND, SLEEP_TIME_S
+from edge.detectors.sleep import KIND, SLEEP_TIME_S, sleep_levels_db
 from edge.dsp.frame import Artifact
 from edge.dsp.grid import Grid
 from edge.dsp.spectra import LEVEL_BANDS_HZ
@@ -25,12 +25,13 @@ if TYPE_CHECKING:
 _BANDS = list(LEVEL_BANDS_HZ)
 # Alpha is left to the other detectors: it rises with drowsiness and then vanishes.
 _LEVEL_BANDS = [_BANDS.index(band) for band in ("delta", "theta", "sigma", "muscle")]
-_CHANGE_BANDS = [_BANDS.index(band) for band in ("delta", "theta", "muscle")]
+# Waking delta is mostly eye movement, which stops at sleep onset, so its change says little.
+_CHANGE_BANDS = [_BANDS.index(band) for band in ("theta", "muscle")]
 _SETTLED_S = 20.0  # into a label, so that the smoothing holds little of the one before
 _EXAMPLES = 600  # drawn from each label of each recording
 _MIN_UPDATES = 60
-# Stage 1 is what a driver drifts into, and is rare in the recordings. Arithmetic is not driving.
-_WEIGHT_BY_LABEL = {"drowsy": 2.0, "distracted": 0.3}
+# Stage 1 is what a driver drifts into, and is rare in the recordings. Rest may be close to sleep.
+_WEIGHT_BY_LABEL = {"drowsy": 2.0, "resting": 0.3, "distracted": 0.3}
 _FULL_WEIGHT_S = 3000.0  # an awake recording counts up to three times, by its length
 _HEADSET_SPREAD_DB = 2.0  # gain and the filters at both ends differ between headsets
 
@@ -43,11 +44,12 @@ def _extract(recording: Labelled, *_: object) -> Examples:
     learning, times_s = Learning(labels), []
     rows: list[Floats] = []
     for frame in recording.frames():
+        levels_db = sleep_levels_db(frame)
         if learning.at(frame.t):
-            baseline.learn(frame, frame.levels_db)
+            baseline.learn(frame, levels_db)
         usable = frame.intact & baseline.ready & (frame.artifacts & int(Artifact.BLINK) == 0)
         if usable.any():
-            now = np.hstack([frame.levels_db, frame.levels_db - baseline.level])[usable].mean(0)
+            now = np.hstack([levels_db, levels_db - baseline.level])[usable].mean(0)
             last = rows[-1] if rows else now
             rows.append(last + (now - last) * grid.hop_s / SLEEP_TIME_S)
             times_s.append(frame.t)
@@ -100,11 +102,11 @@ TRAINER = Trainer(
         _extract,
         partial(_fit, AWAKE, 0.0),
     ),
-    # `resting` is left out: in the sleep recordings it is lying in bed, close to sleep.
+    # `unreported` is left out: the only such recordings have lost their amplitudes.
     default=Recipe(
         "alert and asleep",
         _has_either,
         _extract,
-        partial(_fit, ("alert", "distracted"), _HEADSET_SPREAD_DB),
+        partial(_fit, ("alert", "resting", "distracted"), _HEADSET_SPREAD_DB),
     ),
 )
