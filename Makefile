@@ -20,6 +20,14 @@ lint: $(VENV)/.dev
 models: $(VENV)/.dev
 	$(BIN)/wakeline train defaults $(WAKELINE_DATA) --out edge/detectors/models --force
 
+results: $(VENV)/.dev
+	$(BIN)/wakeline evaluate $(WAKELINE_DATA) --folds 6
+
+bench: $(VENV)/.dev
+	$(BIN)/wakeline bench $(WAKELINE_DATA)/formats/emotiv/pro_epocx.edf \
+		$(WAKELINE_DATA)/awake-muse/sub-00_eeg.edf \
+		$(addprefix --part=,loop peers scaling latency start idle soak)
+
 vm-test: $(VENV)/.dev
 	tests/rigs/vm.sh
 
