@@ -19,6 +19,7 @@ from edge.service.notify import Notifier
 from edge.service.trips import list_trips
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.recordings import open_recording
+from tests.service.support import whole_updates
 
 LONGEST_LIFE_S = 0.1
 
@@ -108,7 +109,7 @@ def main(config_path):
         kill(start(config)[0])
         for trip in list_trips(data):
             lines = b"".join(v for k, v in contents(trip.folder).items() if k.suffix == ".jsonl")
-            assert readable(trip)[0] == lines.count(b"}}")
+            assert readable(trip)[0] == whole_updates(lines)
     print(f"100 kills, {len(seen)} trips")
 
 

@@ -38,7 +38,7 @@ def noise(start, length=RATE, **fields):
 
 
 def update_at(t, state=State.ALERT, level=Level.NONE):
-    return Update(t, Status(state, level, 12.5, None, 1.0), {"rissa": 0.25})
+    return Update(t, Status(state, level, 12.5, None, 1.0), {"rissa": 0.25}, True)
 
 
 def entry(update):
@@ -60,6 +60,11 @@ def store_trip(data, seconds=3):
     book.close("stopped")
     assert book.fault is None
     return book.number
+
+
+def whole_updates(log):
+    """How many updates the bytes of a log hold uncut."""
+    return sum(b'"update"' in line and line.count(b"{") == line.count(b"}") for line in log.split())
 
 
 class Run:

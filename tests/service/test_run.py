@@ -107,14 +107,16 @@ def test_the_raw_recording_of_a_real_sleeper_replays_to_the_same_states(wakeline
 
 
 def test_after_a_crash_a_sleeping_driver_is_not_learnt_as_alert(cli, config, sleeper):
-    """The restart meets only sleep, so only the resumed baseline can tell it from waking."""
     with cyton(sleeper) as emulator:
         path = config(emulator.source, wiring(emulator))
         with Run("--config", path) as run:
             run.reaches("asleep")
             run.until(lambda: list(places.own_runtime_folder().glob("baseline-*.json")))
+            run.until(lambda: list_trips() and list_trips()[0].header)
+            first_learning = sum(update["state"] == "learning" for update in run.updates)
         with Run("--config", path) as run:
             run.reaches("drowsy", "asleep")
+            assert sum(update["state"] == "learning" for update in run.updates) < first_learning / 2
             assert "resumed after a crash" in cli("status")[1]
             assert run.stop() == 0
     assert [trip.header["baseline"] for trip in list_trips()] == ["new", "resumed"]

@@ -16,7 +16,16 @@ from hal.errors import RecordingError
 from hal.recordings import open_recording
 from hal.status import Level, State
 from hal.stream import Block
-from tests.service.support import RATE, entry, logbook, noise, second, store_trip, update_at
+from tests.service.support import (
+    RATE,
+    entry,
+    logbook,
+    noise,
+    second,
+    store_trip,
+    update_at,
+    whole_updates,
+)
 
 
 def numbers(data):
@@ -95,7 +104,7 @@ def test_fault_18_a_log_cut_at_any_length_gives_every_whole_line(stored):
     content, everything = log.read_bytes(), list(find_trip("1").updates())
     for length in range(len(content)):
         log.write_bytes(content[:length])
-        whole = sum(b'"update"' in x and x.endswith(b"}}") for x in content[:length].splitlines())
+        whole = whole_updates(content[:length])
         assert list(find_trip("1").updates()) == everything[:whole]
 
 

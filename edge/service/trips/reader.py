@@ -146,7 +146,7 @@ def _as_update(record: Document) -> Update | None:
         scores = {name: float(score) for name, score in record["scores"].items()}
     except (KeyError, ValueError, TypeError, AttributeError):
         return None
-    return Update(record["t"], status, scores)
+    return Update(record["t"], status, scores, record.get("started_drowsy") is True)
 
 
 def _is_number(value: object) -> bool:
