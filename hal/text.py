@@ -1,4 +1,4 @@
-"""Text files as editors and spreadsheets save them."""
+"""Text from outside: decoded as editors save it, and made safe to print."""
 
 import codecs
 
@@ -31,3 +31,8 @@ def detect_encoding(head: bytes) -> str:
 
 def decode_text(raw: bytes) -> str:
     return raw.decode(detect_encoding(raw), errors="replace")
+
+
+def printable(text: str) -> str:
+    """Text from a file or a device, without the control characters that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)

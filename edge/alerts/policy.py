@@ -13,6 +13,7 @@ class Assessment(NamedTuple):
     fatigue: float | None = None  # None with a signal: the baseline is still being learnt
     asleep: bool = False  # the fatigue is that of sleep or shut eyes
     distraction: float | None = None
+    doubtful: bool = False  # the signal may be noise: it can raise a level, but not lower one
 
 
 class _Trigger:
@@ -21,20 +22,24 @@ class _Trigger:
     def __init__(self, threshold: float, settings: PolicySettings, delay_s: float = 0.0) -> None:
         self._on_at, self._off_below = threshold, threshold - settings.hysteresis
         self._delay_s, self._hold_s = delay_s, settings.hold_s
-        self._changing_since: float | None = None
+        self._t = 0.0
+        self._changing_s: float | None = None
         self.on = False
         self.reached = False  # the latest value is at the threshold
 
-    def step(self, t: float, value: float | None) -> None:
-        """An unknown value changes nothing, and time spent unknown does not count."""
+    def step(self, t: float, value: float | None, doubtful: bool = False) -> None:
+        """An unknown value changes nothing, and doubtful time does not count towards the end."""
+        step_s, self._t = t - self._t, t
         self.reached = value is not None and value >= self._on_at
         if value is None or not (value < self._off_below if self.on else self.reached):
-            self._changing_since = None
+            self._changing_s = None
             return
-        if self._changing_since is None:
-            self._changing_since = t
-        if t - self._changing_since >= (self._hold_s if self.on else self._delay_s):
-            self.on, self._changing_since = not self.on, None
+        if self._changing_s is None:
+            self._changing_s = 0.0
+        elif not (self.on and doubtful):
+            self._changing_s += step_s
+        if self._changing_s >= (self._hold_s if self.on else self._delay_s):
+            self.on, self._changing_s = not self.on, None
 
 
 class Policy:
@@ -72,8 +77,8 @@ class Policy:
 
     def _follow(self, t: float, seen: Assessment) -> None:
         fatigue = seen.fatigue if seen.has_signal else None
-        self._nudge.step(t, fatigue)
-        self._warn.step(t, fatigue)
+        self._nudge.step(t, fatigue, seen.doubtful)
+        self._warn.step(t, fatigue, seen.doubtful)
         if self._warn.reached:
             if seen.asleep:
                 self._cause, self._last_asleep_at = State.ASLEEP, t

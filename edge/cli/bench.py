@@ -11,9 +11,9 @@ import numpy as np
 from edge.cli.recording_options import Hints, open_file, recording_options
 from edge.lab.bench import latency, loop, peers, service
 from edge.lab.bench.streams import CAP, EPOC, MUSE
-from edge.service.wording import printable
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.stream import Source
+from hal.text import printable
 
 Streams = dict[str, Source]
 _SCALING = (

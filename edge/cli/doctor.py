@@ -14,12 +14,14 @@ from edge.cli.run import with_source
 from edge.service import checks, places
 from edge.service.config import Config, load_config
 from edge.service.durable import Document
+from edge.service.monitor import Monitor
 from edge.service.status_socket import ask, sockets_in
-from edge.service.wording import printable
 from hal.actuators.settings import CabinSections
 from hal.errors import ConfigError
 from hal.headsets.connect import check_headset, used_inputs
 from hal.headsets.table import parse_source
+from hal.stream import StreamInfo
+from hal.text import printable
 
 
 @click.command()
@@ -44,7 +46,9 @@ def command(path: Path | None, source: str | None, config_only: bool) -> None:
         raise ConfigError("the installed service's files are private. Run: sudo wakeline doctor")
     config = with_source(load_config(path), source)
     if config_only or config.headset.source:
-        used_inputs(parse_source(config.headset.source)[0], config)
+        driver = parse_source(config.headset.source)[0]
+        channels = tuple(used_inputs(driver, config).values())
+        Monitor(StreamInfo(driver.rate_hz, channels), config)  # it reads the model files
     _show("config", [], str(path or "the defaults"))
     if config_only:
         return

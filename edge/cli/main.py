@@ -62,9 +62,10 @@ class _LazyGroup(click.Group):
                 raise
             message = f"this needs {error.name}: in the checkout, run pip install '.[{extra}]'"
         except OSError as error:
-            if error.filename is None:
-                raise
-            message = f"{error.filename}: {error.strerror}. Check the path and its permissions."
+            if isinstance(error, BrokenPipeError):
+                raise  # click ends quietly
+            where = error.filename or "reading or writing failed"
+            message = f"{where}: {error.strerror}. Check the path, its permissions and free space."
         click.echo(f"wakeline: {message}", err=True)
         sys.exit(USER_MISTAKE)
 

@@ -23,6 +23,7 @@ from edge.service.wording import as_duration, describe
 from hal.actuators.settings import CabinSections
 from hal.errors import ConfigError
 
+_SLOWEST = 0.01
 _CONNECT_S = 5.0  # for the outputs, before the first sample
 _LINE_EVERY = 0.25  # of the recording, where there is no terminal for a bar
 
@@ -45,8 +46,10 @@ def command(
 
     With nobody to press the button, an alarm counts as acknowledged after 10 s.
     """
-    if speed is not None and not 0 < speed < math.inf:
-        raise ConfigError(f"--speed {speed:g} plays nothing. Give one above 0, or leave it out.")
+    if speed is not None and not _SLOWEST <= speed < math.inf:
+        raise ConfigError(
+            f"--speed {speed:g} is no pace. Give {_SLOWEST} or more, or leave it out."
+        )
     config = load_config(config_path)
     with closing(open_file(file, hints)) as recording:
         monitor = Monitor(recording.info, config, unattended=True)

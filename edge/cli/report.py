@@ -14,9 +14,9 @@ from edge.cli.recording_options import Hints, open_file, recording_options
 from edge.lab.report import Report, gather, render, report_of_source, report_of_trip
 from edge.service.config import Config, load_config
 from edge.service.trips import find_trip, is_trip
-from edge.service.wording import printable
 from hal.errors import WakelineError
 from hal.recordings.events import events_for
+from hal.text import printable
 
 _TRIP_NAME = re.compile(r"last|(trip-)?\d+", re.IGNORECASE)
 

@@ -9,9 +9,10 @@ import click
 from edge.service import places
 from edge.service.durable import Document
 from edge.service.status_socket import ask, sockets_in
-from edge.service.wording import as_duration, describe, printable
+from edge.service.wording import as_duration, describe
 from hal.errors import WakelineError
 from hal.status import Level, State
+from hal.text import printable
 
 STALLED_AFTER_S = 3.0  # updates come twice a second
 _BASELINES = {

@@ -8,8 +8,9 @@ from edge.detectors.baseline import PROVISIONAL_S
 from edge.service.episodes import Episode, extend_episodes
 from edge.service.monitor import Monitor
 from edge.service.update import Update
-from edge.service.wording import as_duration, describe, printable
+from edge.service.wording import as_duration, describe
 from hal.status import Level, State
+from hal.text import printable
 
 _LISTED_WARNINGS = 12
 _NOTED_OUT_SHARE = 0.1  # an electrode that was mapped out for this much of the time is named

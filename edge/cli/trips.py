@@ -13,8 +13,9 @@ from edge.service import places, profiles
 from edge.service.trips import Trip, find_trip, layout, list_trips
 from edge.service.trips.export import export_trip
 from edge.service.trips.retention import delete_trip
-from edge.service.wording import as_duration, printable
+from edge.service.wording import as_duration
 from hal.errors import WakelineError
+from hal.text import printable
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 _ROW = "{:>5}  {:<17}  {:>8}  {:>9}  {:>8}  {:>6}  {:>7}  {:<3}  {}"

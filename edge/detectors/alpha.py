@@ -2,13 +2,10 @@
 
 import math
 
-import numpy as np
-
 from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.rhythm import RhythmDetector, Smoother, percent, weights_of
-from edge.dsp.artifacts import sees_blinks
-from edge.dsp.frame import Artifact, Frame
+from edge.dsp.frame import Frame
 from hal.montage import position
 from hal.section import Section
 from hal.stream import Floats, StreamInfo
@@ -39,8 +36,6 @@ SPINDLE_TIMES_S = (8.0, 60.0)  # the spindles just now, and those of the last mi
 SPINDLE_WARN_DB = 0.55  # mean excess
 _SPINDLE_FLOOR_DB = 0.02
 
-_BLINK = int(Artifact.BLINK)
-
 
 def _posterior_weights(info: StreamInfo) -> list[float]:
     points = map(position, info.channels)
@@ -50,18 +45,13 @@ def _posterior_weights(info: StreamInfo) -> list[float]:
 class _Blinks:
     """Counts blinks, to tell how many are overdue."""
 
-    def __init__(self, info: StreamInfo) -> None:
-        # Both eyes blink together, while an electrode that pops is alone.
-        self._channels = 2 if sum(map(sees_blinks, info.channels)) >= 2 else 1
+    def __init__(self) -> None:
         self._count = self._updates = self._last_at = 0
-        self.now = False
 
-    def update(self, frame: Frame) -> None:
-        marked = np.count_nonzero((frame.artifacts & _BLINK) * frame.intact)
-        was_blinking, self.now = self.now, bool(marked >= self._channels)
+    def update(self, blinking: bool) -> None:
         self._updates += 1
-        if self.now:
-            self._count += not was_blinking
+        if blinking:
+            self._count += self._updates > self._last_at + 1  # one blink spans several windows
             self._last_at = self._updates
 
     @property
@@ -82,15 +72,16 @@ class Eyes(RhythmDetector):
     def __init__(self, info: StreamInfo, settings: Section) -> None:
         ceiling = (NO_CEILING, ALERT_PEAK_LIMIT_DB, NO_CEILING)
         super().__init__(info, (_POWERED_PEAK, _PEAK, _MUSCLE), ceiling, _posterior_weights(info))
-        self._blinks = _Blinks(info)
+        self._blinks = _Blinks()
         self._powered = Smoother(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
         self._peak = Smoother(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
         self._muscle = Smoother(self.grid, EYES_TIME_S, limit=2 * EYES_LIMIT_DB)
         self._burst = Smoother(self.grid, BURST_TIME_S)
 
     def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
-        self._blinks.update(frame)
-        if self._blinks.now:
+        blinking = self._is_blinking(frame)
+        self._blinks.update(blinking)
+        if blinking:
             self._powered.value = self._peak.value = self._muscle.value = 0.0
         powered_db, peak_db, muscle_db = ((weights * frame.clean) @ (features - usual)).tolist()
         # Muscle is held against the rise, unless the lack of blinks speaks for shut eyes.

@@ -10,6 +10,7 @@ from edge.detectors.base import Detector, Reading
 from edge.detectors.model_file import load_model, shipped_path
 from edge.detectors.rhythm import percent
 from edge.detectors.table import known_names
+from hal.errors import ConfigError
 from hal.section import Section
 
 KIND = "fusion"
@@ -39,6 +40,11 @@ class Fusion:
         self._terms = dict(zip(names, zip(weights, usual, strict=True), strict=True))
         self._bias = model.number("bias")
         self._alone = settings.alone
+        if not any(name in detectors for name in (*names, *settings.alone)):
+            raise ConfigError(
+                "no detector that runs can raise a warning. Take one out of detectors.off, "
+                "or add one to fusion.alone."
+            )
         self._feeds = {name: detector.feeds for name, detector in detectors.items()}
 
     def combine(self, readings: Mapping[str, Reading]) -> tuple[float | None, bool, float | None]:

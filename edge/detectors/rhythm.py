@@ -9,12 +9,15 @@ import numpy as np
 from edge.detectors.base import Detector, Reading, Snapshot
 from edge.detectors.baseline import Baseline
 from edge.detectors.calibration import logistic
-from edge.dsp.frame import Frame
+from edge.dsp.artifacts import sees_blinks
+from edge.dsp.frame import Artifact, Frame
 from edge.dsp.grid import Grid
 from edge.dsp.spectra import LEVEL_BANDS_HZ
 from hal.stream import Floats, StreamInfo
 
 STALE_S = 4.0  # with no usable channel for this long, the last value is not offered any more
+
+_BLINK = int(Artifact.BLINK)
 
 
 def weights_of(**weight_by_band: float) -> list[float]:
@@ -54,6 +57,7 @@ class RhythmDetector(Detector):
         self._features = np.array(features, np.float32).T
         self._channel_weights = np.array(channel_weights, np.float32)
         self._baseline = Baseline(len(info.channels), self.grid, ceiling)
+        self._blink_channels = 2 if sum(map(sees_blinks, info.channels)) >= 2 else 1
         self._stale_after = self.grid.updates(STALE_S)
         self._unusable_for = 0
         self._reading: Reading | None = None
@@ -71,6 +75,11 @@ class RhythmDetector(Detector):
         else:
             self._unusable_for += 1
         return self._reading if self._unusable_for < self._stale_after else None
+
+    def _is_blinking(self, frame: Frame) -> bool:
+        """Both eyes blink together, while an electrode that pops is alone."""
+        marked = np.count_nonzero((frame.artifacts & _BLINK) * frame.intact)
+        return bool(marked >= self._blink_channels)
 
     def _levels_db(self, frame: Frame) -> Floats:
         return frame.levels_db

@@ -11,8 +11,8 @@ import numpy as np
 from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.model_file import load_model, shipped_path
-from edge.detectors.rhythm import RhythmDetector, Smoother, percent
-from edge.dsp.frame import Artifact, Frame
+from edge.detectors.rhythm import RhythmDetector, percent
+from edge.dsp.frame import Frame
 from edge.dsp.spectra import LEVEL_BANDS_HZ
 from hal.section import Section
 from hal.stream import Floats, StreamInfo
@@ -24,16 +24,19 @@ SLEEP_LIMIT = 3.0  # log odds: under the threshold within 5 s of waking
 BLINK_LOG_ODDS = -3.0  # a blink hides the slow waves, and sleepers do not blink
 SLEEPING_START_GAIN = 2.0  # a baseline that itself looks like sleep counts as change
 DEEP_LOG_ODDS = 0.5  # from here it is called sleep; below, the drowsiness of stage 1
+DELTA_LEAD_DB = 12.0  # over theta; slow waves lift both, and a swaying body delta alone
 MUSCLE_FLOOR_DB = -8.0  # relaxed already; lower tells of the electrodes' spacing or of a low-pass
 
-_BLINK = int(Artifact.BLINK)
 _FLOORS_DB = np.array(
     [MUSCLE_FLOOR_DB if band == "muscle" else -np.inf for band in LEVEL_BANDS_HZ], np.float32
 )
 
 
 def sleep_levels_db(frame: Frame) -> Floats:
-    return np.maximum(frame.levels_db, _FLOORS_DB)
+    levels_db = np.maximum(frame.levels_db, _FLOORS_DB)
+    delta_db, theta_db = levels_db.T[:2]
+    np.minimum(delta_db, theta_db + DELTA_LEAD_DB, out=delta_db)
+    return levels_db
 
 
 class SleepSettings(Section):
@@ -47,29 +50,24 @@ class Sleep(RhythmDetector):
         model = load_model(settings.model or shipped_path(KIND), KIND)
         features = model.array("weights", 2, len(LEVEL_BANDS_HZ)).tolist()
         super().__init__(info, features, (NO_CEILING, NO_CEILING), [1.0] * len(info.channels))
-        self._level_bias, self._change_bias = model.array("biases", 2).tolist()
-        self._level = Smoother(self.grid, SLEEP_TIME_S, BLINK_LOG_ODDS, SLEEP_LIMIT)
-        self._change = Smoother(self.grid, SLEEP_TIME_S, BLINK_LOG_ODDS, SLEEP_LIMIT)
+        self._biases = model.array("biases", 2)
+        self._log_odds = np.full((len(info.channels), 2), BLINK_LOG_ODDS, np.float32)
+        self._follow = np.float32(self.grid.hop_s / SLEEP_TIME_S)
 
     def _levels_db(self, frame: Frame) -> Floats:
         return sleep_levels_db(frame)
 
     def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
-        weights = weights * ((frame.artifacts & _BLINK) == 0)
-        share = float(weights.sum())
-        level = change = 0.0
-        if share > 0:
-            level, change = (weights @ features / share).tolist()
-            usual_level, usual_change = (weights @ usual / share).tolist()
-            level += self._level_bias
-            change += self._change_bias - usual_change
-            change += SLEEPING_START_GAIN * max(0.0, usual_level + self._level_bias)
-        log_odds = min(
-            self._level.add(_weigh(level, share)), self._change.add(_weigh(change, share))
-        )
+        now = features + self._biases  # by channel: the level model, and the change model
+        sleeping_start = np.maximum(usual[:, 0] + self._biases[0], 0)
+        now[:, 1] += SLEEPING_START_GAIN * sleeping_start - usual[:, 1]
+        now = np.minimum(np.maximum(now, -WINDOW_LIMIT), WINDOW_LIMIT)
+        if self._is_blinking(frame):
+            now[:] = BLINK_LOG_ODDS
+        self._log_odds += (self._follow * (weights > 0))[:, None] * (now - self._log_odds)
+        np.minimum(self._log_odds, SLEEP_LIMIT, out=self._log_odds)
+        # Sleep shows all over the head, so a poor electrode must not hide it: the sleepier half.
+        by_channel = sorted(self._log_odds.min(axis=1)[frame.good].tolist())
+        sleepier = by_channel[len(by_channel) // 2 :]
+        log_odds = sum(sleepier) / len(sleepier)
         return Reading(log_odds, percent(log_odds), log_odds >= DEEP_LOG_ODDS)
-
-
-def _weigh(log_odds: float, unblinking_share: float) -> float:
-    limited = min(max(log_odds, -WINDOW_LIMIT), WINDOW_LIMIT)
-    return unblinking_share * limited + (1 - unblinking_share) * BLINK_LOG_ODDS

@@ -5,6 +5,7 @@ No limit here is on amplitude or delta power alone: the slow waves of sleep reac
 
 import numpy as np
 
+from edge.dsp.filters import MAINS_HZ
 from edge.dsp.frame import Artifact, Frame
 from edge.dsp.grid import Grid
 from edge.dsp.spectra import LEVEL_BANDS_HZ
@@ -13,8 +14,13 @@ from hal.stream import Floats, Ints, Mask, StreamInfo
 
 FLAT_DB = -27.0  # re 1 µV²/Hz, at 4-20 Hz; amplifier noise alone gives more
 NOISE_DB = 18.0  # at 25-35 Hz, kept up for seconds; the scalp gives -15 to 10
-NOISE_TILT_DB = 2.0  # EEG has some band below 13 Hz that stands this far above one higher up
-NOISE_TIME_S = 3.0  # long enough to steady the spectrum, short enough to tell within 10 s
+NOISE_TILT_DB = 2.2  # EEG has some band below 13 Hz that stands this far above one higher up
+EEG_TILT_DB = 3.6  # to leave noise again; noise itself wanders above the first limit
+TILT_LIMIT_DB = 7.0  # of one window, so that a steep spectrum is soon forgotten
+HUM_UV = 5000.0  # mains this strong is a lifted electrode; a dry one on the skin shows under 1 mV
+CLIPPING_STEP_UV = 300.0  # RMS from sample to sample
+CLIPPING_SHARE = 0.05  # of samples equal to the one before, despite such steps
+NOISE_TIME_S = 2.5  # long enough to steady the spectrum, short enough to tell within 10 s
 SHOCK_UV_MS = 12.0  # about 100 µV between two samples; a slow wave moves 2 µV a millisecond
 SHOCK_CREST = 12.0  # times the usual step, so that strong muscle is not taken for a shock
 SHIFT_UV = 300.0  # change in the one-second mean, beyond steady drift
@@ -23,6 +29,7 @@ SETTLE_S = 1.0  # the high-pass rings on after a shock or a shift
 VIBRATION_DPS = 8.0  # RMS left once a smooth head turn is taken out
 MUSCLE_RISE_DB = 9.0  # at 25-35 Hz, above the channel's usual level
 BLINK_UV = 40.0  # over BLINK_EDGE_S
+SURE_BLINK_UV = 100.0  # steeper than slow waves, for blinks so frequent that they are the usual
 BLINK_EDGE_S = 0.06  # the eyelid's closing stroke
 BLINK_CREST = 9.0  # times the usual edge; slow waves raise the usual edge and so stay below it
 DRIFT_TIME_S = 5.0
@@ -47,6 +54,8 @@ class ArtifactFinder:
         self._waveform = _WaveformChecks(info, grid)
         cubics = np.vander(np.linspace(-1, 1, grid.input_hop, dtype=np.float32), 4)
         self._smooth_turns = np.linalg.qr(cubics).Q.astype(np.float32)
+        hum_step_uv = 2 * HUM_UV * np.sin(np.pi * MAINS_HZ[0] / info.rate_hz)
+        self._hum_limit = float(grid.input_hop * hum_step_uv**2 / 2)  # of the summed squared steps
         self._settle_hops = grid.updates(SETTLE_S)
         self._settling = np.zeros((self._settle_hops, channels), np.int32)
         self._previous = np.full(channels, Artifact.MISSING, np.int32)
@@ -58,12 +67,23 @@ class ArtifactFinder:
         shift = self._slippage.check(differences, present) | (peak_uv > SHIFT_PEAK_UV)
         jolts = shock * _SHOCK + shift * _SHIFT
         newest = absence | jolts | blink * _BLINK
+        newest |= self._lifted(differences) * (jolts == 0)
         if self._vibrates(gyro_dps):
             newest |= int(Artifact.VIBRATION)
         window = newest | self._previous | np.bitwise_or.reduce(self._settling, axis=0)
         self._previous[:] = newest
         self._settling[frame.count % self._settle_hops] = jolts
         frame.artifacts[:] = window | self._spectrum.check(frame.levels_db, (window & ~_BLINK) == 0)
+
+    def _lifted(self, differences: Floats) -> Ints | int:
+        """Mains that swamps the amplifier, or clips at a limit that the source does not tell."""
+        energy = np.vecdot(differences, differences)
+        swinging = energy > CLIPPING_STEP_UV**2 * differences.shape[1]
+        if not np.count_nonzero(swinging):
+            return 0
+        clipped = swinging & ((differences == 0).mean(axis=1) > CLIPPING_SHARE)
+        flags: Ints = clipped * int(Artifact.RAILED) + (energy > self._hum_limit) * _NOISE
+        return flags
 
     def _vibrates(self, gyro_dps: Floats) -> bool:
         energy = float(np.vdot(gyro_dps, gyro_dps))
@@ -98,7 +118,7 @@ class _WaveformChecks:
         _, median_step, median_edge = sizes[:, :, self._hop // 2].T
         shock = step > np.maximum(SHOCK_CREST * median_step, self._shock_uv)
         usual = self._usual_edge
-        blink = edge > np.maximum(BLINK_CREST * usual, BLINK_UV)
+        blink = edge > np.minimum(np.maximum(BLINK_CREST * usual, BLINK_UV), SURE_BLINK_UV)
         # Capped, so that a run of blinks does not become the usual.
         usual += (np.minimum(median_edge, 1.5 * usual + 1) - usual) * self._follow * present
         return shock, blink & bool(np.count_nonzero(blink & self._ocular)), peak
@@ -132,27 +152,33 @@ class _SpectrumChecks:
     """Flat and non-biological channels, and bursts of muscle."""
 
     def __init__(self, channels: int, grid: Grid) -> None:
-        self._recent_db = np.zeros((channels, len(LEVEL_BANDS_HZ)), np.float32)
+        # Each band below 13 Hz less each one above, and last the muscle band by itself.
+        bands = np.eye(len(LEVEL_BANDS_HZ), dtype=np.float32)
+        tilts = [low - high for low in bands[:3] for high in bands[3:]]
+        self._views = np.array([*tilts, bands[-1]]).T
+        self._limits_db = np.array([TILT_LIMIT_DB] * len(tilts) + [np.inf], np.float32)
+        self._recent_db = np.zeros((channels, len(self._limits_db)), np.float32)
+        self._is_noise = np.zeros(channels, np.bool_)
         self._usual_muscle_db = np.zeros(channels, np.float32)
         self._seen = np.zeros(channels, np.float32)
         self._follow = grid.hop_s / NOISE_TIME_S
         self._muscle_step_db = USUAL_MUSCLE_DB_S * grid.hop_s
 
-    def check(self, level_db: Floats, present: Mask) -> Ints:
-        """Only windows that are `present` and whole count: a jolt would linger as noise."""
-        self._seen += present
-        share = present / np.maximum(self._seen, 1)  # a plain mean at first
-        self._recent_db += np.maximum(share, self._follow * present)[:, None] * (
-            level_db - self._recent_db
-        )
-        delta, theta, alpha, sigma, muscle = self._recent_db.T
-        tilt = np.maximum(np.maximum(delta, theta), alpha) - np.minimum(sigma, muscle)
-        noise = (tilt < NOISE_TILT_DB) | (muscle > NOISE_DB)
+    def check(self, level_db: Floats, whole: Mask) -> Ints:
+        """Only `whole` windows count: a gap or a jolt would linger as noise."""
+        self._seen += whole
+        share = whole / np.maximum(self._seen, 1)  # a plain mean at first
+        now_db = np.minimum(level_db @ self._views, self._limits_db)
+        follow = np.maximum(share, np.float32(self._follow) * whole)
+        self._recent_db += follow[:, None] * (now_db - self._recent_db)
+        needed_db = np.where(self._is_noise, EEG_TILT_DB, NOISE_TILT_DB)
+        np.less(self._recent_db[:, :-1].max(axis=1), needed_db, out=self._is_noise, where=whole)
+        noise = self._is_noise | (self._recent_db[:, -1] > NOISE_DB)
         flat = np.maximum(level_db[:, 1], level_db[:, 3]) < FLAT_DB
         rise_db = level_db[:, -1] - self._usual_muscle_db
         self._usual_muscle_db += (
-            np.maximum(share * np.abs(rise_db), self._muscle_step_db) * np.sign(rise_db) * present
+            np.maximum(share * np.abs(rise_db), self._muscle_step_db) * np.sign(rise_db) * whole
         )
         flags = noise * _NOISE + flat * int(Artifact.FLAT)
         flags += ((rise_db > MUSCLE_RISE_DB) & (self._seen > 1)) * int(Artifact.MUSCLE)
-        return flags * present
+        return flags * whole

@@ -12,8 +12,8 @@ from edge.lab.labels import KNOWN, Labels
 from hal.errors import RecordingError
 from hal.recordings import Hints, Recording, open_recording
 from hal.recordings.events import events_for
-from hal.recordings.recording import printable
 from hal.stream import StreamInfo
+from hal.text import printable
 
 _ANNOTATED = {".edf", ".bdf", ".xdf", ".set", ".vhdr", ".fif"}  # may hold their own labels
 _COMPANIONS = {".json", ".md", ".toml", ".html", ".pdf", ".png", ".vmrk", ".eeg", ".fdt", ".mp4"}

@@ -39,7 +39,7 @@ def load_config(path: Path | None) -> Config:
         return Config()
     document = _read(path)
     version = document.get("version", VERSION)
-    if type(version) is not int or not 1 <= version <= VERSION:
+    if str(version) != str(VERSION):
         raise ConfigError(
             f"{path}: version = {version!r}, and this Wakeline reads version {VERSION}. "
             "Upgrade Wakeline, or correct that line."
@@ -99,6 +99,8 @@ def _describe(fault: "ErrorDetails") -> str:
         close = difflib.get_close_matches(str(fault["loc"][-1]), known, n=1)
         cure = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
         return f"unknown key {name}. {cure}"
+    if fault["type"] == "tuple_type":
+        return f"{name}: it should be a list, in [square brackets]."
     if fault["type"] == "missing":
         return f"{name} is missing."
     reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
@@ -122,6 +124,8 @@ def _model_in(annotation: Any) -> type[BaseModel] | None:
 
 def _anchor_paths(value: Any, folder: Path) -> Any:
     if isinstance(value, Path):
+        if "\0" in str(value):
+            raise ConfigError(f"the path {str(value)!r} holds a NUL character. Take it out.")
         return folder / os.path.expanduser(value)  # noqa: PTH111 (Path's raises with no home)
     if isinstance(value, dict):
         return {key: _anchor_paths(item, folder) for key, item in value.items()}

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from edge.service.background import Background
-from edge.service.wording import printable
+from hal.text import printable
 
 BURST = 20  # lines of one kind in a window
 WINDOW_S = 60.0

@@ -99,7 +99,8 @@ class Monitor:
         self._has_baseline |= fatigue is not None
         if fatigue is None and self._has_baseline:
             has_signal = False  # samples come, but none that tell anything of the driver
-        self.assessment = Assessment(has_signal, fatigue, asleep, distraction)
+        doubtful = not self._sight.is_convincing
+        self.assessment = Assessment(has_signal, fatigue, asleep, distraction, doubtful)
         return self.assessment
 
     def _stream_identity(self) -> dict[str, Any]:

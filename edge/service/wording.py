@@ -17,8 +17,3 @@ def describe_service(state: State) -> str:
     """For the journal and `systemctl status`, which others can read: nothing about the driver."""
     is_judging = state not in (State.NO_SIGNAL, State.LEARNING)
     return "monitoring" if is_judging else describe(state, Level.NONE)
-
-
-def printable(text: str) -> str:
-    """A device's name or a stored message must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)

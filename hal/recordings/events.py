@@ -10,8 +10,8 @@ from pathlib import Path
 
 from hal.errors import RecordingError
 from hal.recordings.cells import Spelling, is_remark, uses_decimal_comma
-from hal.recordings.recording import Event, Recording, printable
-from hal.text import decode_text
+from hal.recordings.recording import Event, Recording
+from hal.text import decode_text, printable
 
 __all__ = ["Event", "events_for"]
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from hal.errors import RecordingError
 from hal.montage import electrode
 from hal.recordings.limits import check_signal_count
-from hal.recordings.recording import Hints, printable
+from hal.recordings.recording import Hints
 from hal.stream import MAX_CHANNELS, StreamInfo
+from hal.text import printable
 
 Axes = tuple[int | None, ...]  # the signal of x, y and z; empty where there is no such sensor
 

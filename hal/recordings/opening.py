@@ -11,9 +11,10 @@ from hal.recordings.decimate import within_monitor_rate
 from hal.recordings.edf import open_edf
 from hal.recordings.edf_header import is_edf
 from hal.recordings.mne_formats import header_beside, mne_format, open_with_mne
-from hal.recordings.recording import Hints, Recording, printable
+from hal.recordings.recording import Hints, Recording
 from hal.recordings.table import open_table
 from hal.recordings.xdf import open_xdf
+from hal.text import printable
 
 _HEAD_BYTES = 256
 

@@ -8,11 +8,6 @@ from hal.stream import Block, StreamInfo
 CUT_SHORT = "The file is cut short: it plays up to the cut."
 
 
-def printable(text: str) -> str:
-    """Text from a file, without the control characters that a terminal would obey."""
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
 @dataclass(frozen=True)
 class Hints:
     """What a file may fail to say. Each one overrides the file."""

@@ -11,6 +11,7 @@ from edge.service.config import Config
 from edge.service.monitor import Monitor
 from edge.service.pacing import Paced
 from hal.emulators.simulated_drive import SimulatedDrive
+from hal.errors import ConfigError
 from hal.stream import Block, StreamInfo
 from tests.loop.support import (
     ASLEEP_UV,
@@ -98,9 +99,22 @@ def test_bad_signal_does_not_count_towards_the_minute():
         np.random.default_rng(0).normal(0, 30, 40 * RATE),
         np.random.default_rng(0).normal(0, 500, 40 * RATE),
         300 * np.sin(2 * np.pi * 50 * np.arange(40 * RATE) / RATE),
+        simulated_eeg(40)[0] + 20_000 * np.sin(2 * np.pi * 50 * np.arange(40 * RATE) / RATE),
+        np.clip(3000 * np.sin(2 * np.pi * 50 * np.arange(40 * RATE) / RATE), -1000, 1000),
         30 * np.sin(2 * np.pi * 10 * np.arange(40 * RATE) / RATE),
     ],
-    ids=["flat", "nan", "huge", "hiss", "noise", "loud noise", "mains", "test tone"],
+    ids=[
+        "flat",
+        "nan",
+        "huge",
+        "hiss",
+        "noise",
+        "loud noise",
+        "mains",
+        "lifted electrode",
+        "clipped",
+        "test tone",
+    ],
 )
 def test_junk_is_no_signal_within_ten_seconds_and_the_baseline_survives_it(junk):
     updates = play(monitor_for(), awake(90), junk[None], awake(30, seed=1))
@@ -175,6 +189,42 @@ def test_lost_signal_does_not_clear_an_alarm():
     assert {update.status.level for update in updates if update.t > 95} == {3}
     monitor.acknowledge()
     assert play(monitor, np.zeros((1, RATE)))[-1].status.level < 2
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_noise_does_not_clear_a_warning_that_has_just_begun(seed):
+    monitor = monitor_for(("C3",))
+    assert play(monitor, awake(70), asleep(8))[-1].status.level == 2
+    updates = play(monitor, np.random.default_rng(seed).normal(0, 10, (1, 30 * RATE)))
+    assert min(update.status.level for update in updates) >= 2
+    assert states(updates, 88) == {"no_signal"}
+
+
+def test_a_swaying_body_is_not_sleep():
+    sway = 30 * np.sin(2 * np.pi * np.arange(200 * RATE) / RATE)
+    assert states(play(monitor_for(("C3",)), awake(200) + sway), 64) == {"alert"}
+
+
+def test_a_poor_electrode_does_not_hide_sleep():
+    samples = np.vstack([np.hstack([awake(70), asleep(30)]), awake(100, seed=1)])
+    assert 70 < first_warning_s(play(monitor_for(("C3", "C4")), samples)) <= 82
+
+
+def test_a_real_headset_that_nobody_wears_is_no_signal_without_its_contact_flags(data):
+    info, samples = load(data / "formats/emotiv/pro_epocplus_notworn.md.pm.bp.csv")
+    updates = play(Monitor(info, Config()), *[samples, samples[:, ::-1]] * 3)
+    assert states(updates) <= {"learning", "no_signal"}
+    assert np.mean([update.status.state == "no_signal" for update in updates]) > 0.9
+
+
+def test_with_no_headset_the_first_update_is_no_signal():
+    assert states(monitor_for().push(Block(RATE, np.zeros((1, 0), np.float32)))) == {"no_signal"}
+
+
+def test_a_config_that_could_never_warn_is_refused():
+    off = ["eyes", "sleep", "spindles", "rissa", "alert_model"]
+    with pytest.raises(ConfigError, match="no detector"):
+        Monitor(StreamInfo(RATE, ("O1",)), Config.model_validate({"detectors": {"off": off}}))
 
 
 def alert_snapshot():

@@ -102,6 +102,14 @@ def test_loses_the_headset_while_alert():
     assert timeline((5, ALERT), (600, HEADSET_OFF)) == [(0, "alert", 0), (5, "no_signal", 0)]
 
 
+def test_noise_that_is_not_yet_recognised_ends_no_warning():
+    noise = Assessment(True, 5, doubtful=True)
+    assert timeline((2, DROWSY), (8, noise), (5, HEADSET_OFF)) == [
+        (0, "drowsy", 2),
+        (10, "no_signal", 2),
+    ]
+
+
 def test_pressing_in_advance_silences_nothing():
     assert timeline((5, ALERT), PRESS, (2, ASLEEP)) == [(0, "alert", 0), (5, "asleep", 2)]
 

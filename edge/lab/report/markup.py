@@ -4,7 +4,7 @@ import html
 from collections.abc import Iterable
 from typing import TypeAlias
 
-from edge.service.wording import printable
+from hal.text import printable
 
 _VOID = {"img", "input", "meta", "link"}
 _LONGEST_QUOTE = 160  # characters
