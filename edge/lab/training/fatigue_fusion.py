@@ -29,7 +29,7 @@ _MIN_UPDATES = 40
 _UNFITTED = ("rissa", "alert_model", "spindles")
 # Few drivers' reports stand behind the shipped weights, so this share of the whole goes to the
 # one detector that a change of gain or contact does not move.
-_LEADING, _LEADING_SHARE = "spindles", 0.5
+_LEADING, _LEADING_SHARE = "spindles", 0.7
 _NAMES = tuple(DETECTORS)
 
 
@@ -82,11 +82,15 @@ def _fit(
     weights *= 1 - leading_share
     weights[_NAMES.index(_LEADING)] += leading_share
     blends = [(t.times_s, np.nan_to_num(t.log_odds - usual) @ weights) for t in alert]
+    # A few people's rare bursts set the fitted threshold, so quiet data could bring it far down.
+    # With the others as usual, the leading detector must at least reach its own 50.
+    leading = _NAMES.index(_LEADING)
+    threshold = max(_threshold(blends), -float(weights[leading] * usual[leading]))
     used = np.flatnonzero(weights)
     return Model(
         KIND,
         arrays={"weights": weights[used], "usual": usual[used]},
-        values={"detectors": [_NAMES[index] for index in used], "bias": -_threshold(blends)},
+        values={"detectors": [_NAMES[index] for index in used], "bias": -threshold},
     )
 
 
