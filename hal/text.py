@@ -30,7 +30,9 @@ def detect_encoding(head: bytes) -> str:
 
 
 def decode_text(raw: bytes) -> str:
-    return raw.decode(detect_encoding(raw), errors="replace")
+    """With a line feed at the end of each line, whatever the editor put there."""
+    text = raw.decode(detect_encoding(raw), errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def printable(text: str) -> str:

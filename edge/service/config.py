@@ -63,7 +63,7 @@ def _read(path: Path) -> dict[str, Any]:
     if len(raw) > _MAX_BYTES:
         raise ConfigError(f"{path} is over 1 MiB, so it is no config file. Check --config.")
     try:
-        return tomllib.loads(decode_text(raw).replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(decode_text(raw))
     except (ValueError, RecursionError) as error:
         raise ConfigError(
             f"{path} is not valid TOML: {error}. Each line is a [table], a key = value or a "

@@ -61,7 +61,7 @@ def _read(path: Path) -> str:
         raise ConfigError(f"{path}: {error.strerror}. Correct dbc in [can.speed].") from None
     if len(raw) > MAX_DBC_BYTES:
         raise ConfigError(f"{path} is over {MAX_DBC_BYTES >> 20} MiB. Keep just the speed message.")
-    return decode_text(raw).replace("\r\n", "\n").replace("\r", "\n")
+    return decode_text(raw)
 
 
 def _find_signal(text: str, settings: SpeedSettings) -> tuple[re.Match[str], str]:

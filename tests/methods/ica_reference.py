@@ -1,8 +1,6 @@
-"""Known mixtures, the Amari index, and extended infomax written the plain way."""
+"""Known mixtures, and extended infomax written the plain way."""
 
 import numpy as np
-
-from edge.dsp.ica import Infomax, warm_start, whitener
 
 
 def mixture(seed, channels=14, samples=3840):
@@ -21,27 +19,6 @@ def mixture(seed, channels=14, samples=3840):
     rotations = np.linalg.qr(rng.normal(size=(2, channels, channels)))[0]
     mixing = rotations[0] * rng.uniform(1, 20, channels) @ rotations[1]
     return (mixing @ sources).astype(np.float32), mixing
-
-
-def amari_index(product):
-    """0 where `product` is a scaled permutation, and at most 1."""
-    size = np.abs(product)
-    rows, columns = size.sum(axis=1) / size.max(axis=1), size.sum(axis=0) / size.max(axis=0)
-    return ((rows - 1).sum() + (columns - 1).sum()) / (2 * len(size) * (len(size) - 1))
-
-
-def solve(samples, earlier=None, max_passes=300):
-    """(filters, passes) from the product's solver, for zero-mean float32 samples."""
-    covariance = samples @ samples.T / samples.shape[1]
-    whitening = whitener(covariance, len(samples))
-    solver = Infomax(len(whitening), samples.shape[1])
-    np.matmul(whitening, samples, out=solver.load(len(whitening), samples.shape[1]))
-    solver.begin(None if earlier is None else warm_start(earlier, covariance, whitening))
-    passes = 0
-    while not solver.converged and passes < max_passes:
-        solver.step()
-        passes += 1
-    return solver.unmixing @ whitening, passes
 
 
 def sphered(samples):

@@ -2,14 +2,8 @@ import numpy as np
 import pytest
 
 from edge.dsp.ica import Infomax, whitener
-from tests.methods.ica_reference import (
-    amari_index,
-    mixture,
-    mne_infomax,
-    plain_infomax,
-    solve,
-    sphered,
-)
+from edge.lab.bench.peers import amari_index, solve
+from tests.methods.ica_reference import mixture, mne_infomax, plain_infomax, sphered
 from tests.methods.planted_head import Head
 
 

@@ -81,7 +81,7 @@ def compare_ica(source: Source) -> Iterator[Rival]:
         raise RecordingError(f"the ICA needs {ICA_S + _WINDOWS * REFIT_AFTER_S:g} s of recording.")
     windows = [real[:, n * shift : (n + 1) * shift + length] for n in range(_WINDOWS)]
     mixtures = [known_mixture(seed, len(real), length + shift) for seed in range(_WINDOWS)]
-    solvers: dict[str, Solver] = {"ours": solve, "MNE": _mne, "Picard": _picard}
+    solvers: dict[str, Solver] = {"ours": _ours, "MNE": _mne, "Picard": _picard}
     for name, solver in solvers.items():
         for warm in (False,) if solver is _mne else (False, True):
             on_real = [_fit(solver, samples, shift, warm)[0] for samples in windows]
@@ -111,18 +111,18 @@ def amari_index(product: Any) -> float:
     return float(((rows - 1).sum() + (columns - 1).sum()) / (2 * len(size) * (len(size) - 1)))
 
 
-def solve(samples: Floats, earlier: Floats | None = None) -> Floats:
-    """Our solver, run to its end in one go."""
+def solve(samples: Floats, earlier: Floats | None = None) -> tuple[Floats, int]:
+    """Our solver, run to its end in one go: the unmixing filters, and the passes that it took."""
     covariance = samples @ samples.T / samples.shape[1]
     whitening = whitener(covariance, len(samples))
     solver = Infomax(len(whitening), samples.shape[1])
     np.matmul(whitening, samples, out=solver.load(len(whitening), samples.shape[1]))
     solver.begin(None if earlier is None else warm_start(earlier, covariance, whitening))
-    for _ in range(_MAX_PASSES):
-        if solver.converged:
-            break
+    passes = 0
+    while not solver.converged and passes < _MAX_PASSES:
         solver.step()
-    return solver.unmixing @ whitening
+        passes += 1
+    return solver.unmixing @ whitening, passes
 
 
 def _fit(solver: Solver, samples: Floats, shift: int, warm: bool) -> tuple[float, Any]:
@@ -143,6 +143,10 @@ def _timed(work: Callable[[], Any]) -> tuple[float, Any]:
 
 def _sphering(samples: Floats) -> Any:
     return whitener(samples @ samples.T / samples.shape[1], len(samples)).astype(np.float64)
+
+
+def _ours(samples: Floats, earlier: Floats | None) -> Floats:
+    return solve(samples, earlier)[0]
 
 
 def _mne(samples: Floats, _: None) -> Any:
