@@ -1,6 +1,7 @@
 """The loop's one handle on every output and input of the cabin."""
 
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Self
 
@@ -54,16 +55,13 @@ class Cabin:
 
     def publish(self, status: Status) -> None:
         """Call it twice a second: a status expires."""
-        if not self._workers:
-            return
-        shown = self._cue().status
-        self._cause = patterns.cause_of(status, self._cause)
-        self._latest = (patterns.cue_for(status, self._cause), time.monotonic() + STATUS_LIFE_S)
-        changed = shown is None or (shown.state, shown.level) != (status.state, status.level)
-        for worker in self._workers.values():
-            worker.replace_if_hung()
-            if changed:
-                worker.wake()
+        if self._workers:
+            self._cause = patterns.cause_of(status, self._cause)
+            self._show(status, patterns.cue_for(status, self._cause))
+
+    def publish_starting(self, status: Status) -> None:
+        """Before the first update: the vehicle gets `status`, and the driver no tone for it yet."""
+        self._show(status, replace(patterns.STARTING, status=status))
 
     def take_acknowledgement(self) -> bool:
         """True once for a fresh press, whichever input it came from."""
@@ -97,6 +95,15 @@ class Cabin:
         deadline = time.monotonic() + CLOSE_TIMEOUT_S
         for worker in self._workers.values():
             worker.join(deadline - time.monotonic())
+
+    def _show(self, status: Status, cue: Cue) -> None:
+        shown = self._cue().status
+        self._latest = (cue, time.monotonic() + STATUS_LIFE_S)
+        changed = shown is None or (shown.state, shown.level) != (status.state, status.level)
+        for worker in self._workers.values():
+            worker.replace_if_hung()
+            if changed:
+                worker.wake()
 
     def _cue(self) -> Cue:
         cue, expires_at = self._latest

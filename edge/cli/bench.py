@@ -59,7 +59,8 @@ def _latency(*_: object) -> Iterator[str]:
 def _start(*_: object) -> Iterator[str]:
     start = service.measure_start()
     yield f"to the first status frame: {start.first_frame_s:.2f} s"
-    for which, seconds in (("that it loads", start.used_imports_s), ("all", start.all_imports_s)):
+    imports_s = {"those in use": start.used_imports_s, "for every device": start.all_imports_s}
+    for which, seconds in imports_s.items():
         ratio = start.first_frame_s / seconds
         yield f"  {ratio:.2f} times the import of its dependencies ({which}: {seconds:.2f} s)"
 

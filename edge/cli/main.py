@@ -1,5 +1,6 @@
 """The entry point: finds the subcommand, and turns a user's mistake into one message."""
 
+import gc
 import importlib
 import os
 import sys
@@ -44,7 +45,12 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        command: click.Command = importlib.import_module(f"edge.cli.{cmd_name}").command
+        gc.disable()  # what imports make lasts: sweeping it slows the start, and later an update
+        try:
+            command: click.Command = importlib.import_module(f"edge.cli.{cmd_name}").command
+        finally:
+            gc.freeze()
+            gc.enable()
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -119,6 +119,8 @@ class Daemon:
 
     def _report(self) -> None:
         self._is_report_due = False
+        if self._latest is _BEFORE_THE_FIRST:
+            self._cabin.publish_starting(self._latest.status)
         if self._status_server:
             self._status_server.publish(self._status_report())
         self._notifier.progress(describe_service(self._latest.status.state))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from hal.headsets.decoder import Decoder, Run
 from hal.headsets.settings import HeadsetSections
 
-BATCH_S = 0.08  # between reads: waking for each packet would cost more than decoding it
+BATCH_S = 0.125  # between reads: waking for each packet would cost more than decoding it
 
 
 class Link(ABC):

@@ -20,7 +20,7 @@ from hal.stream import Block, StreamInfo
 log = logging.getLogger(__name__)
 
 _TICK_S = 0.2  # a live source yields at least four times a second
-_BACKLOG = 64  # reads, or 5 s; beyond it the link waits, and the device's counter shows any loss
+_BACKLOG = 40  # reads, or 5 s; beyond it the link waits, and the device's counter shows any loss
 _CLOSE_S = 6.0  # to stop the stream and disconnect
 
 

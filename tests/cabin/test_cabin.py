@@ -7,8 +7,10 @@ from pydantic import ValidationError
 
 from edge.alerts import cabin as cabin_module
 from edge.alerts.cabin import check_cabin, open_cabin
+from edge.alerts.patterns import CHIME
 from hal.actuators import can_bus, strips, worker
 from hal.actuators.settings import CabinSections
+from hal.status import Level, State, Status
 from tests.cabin.rigs import ALARM, pitches, running, slcan, status, until, ws2812_colours
 
 
@@ -47,6 +49,15 @@ def test_a_change_of_level_wakes_the_outputs_without_waiting_for_a_tick(pty, spi
         until(lambda: pty.frames() and ws2812_colours(spi))
         loop.status = ALARM
         until(lambda: pty.frames()[-1]["Level"] == 3 and ws2812_colours(spi)[-1] == (255, 0, 0))
+
+
+def test_while_the_headset_connects_the_vehicle_hears_of_it_and_no_tone_says_lost(pty):
+    waiting = Status(State.NO_SIGNAL, Level.NONE, None, None, 0.0)
+    with open_cabin(CabinSections(can=slcan(pty, send_status=True))) as cabin:
+        until(lambda: cabin.publish_starting(waiting) or pty.frames())
+        cabin.publish_starting(waiting)
+        assert cabin._cue().tones == (CHIME,)
+    assert (pty.frames()[0]["Level"], pty.frames()[0]["IsError"]) == (0, 1)
 
 
 def test_when_the_loop_stalls_the_vehicle_hears_nothing_and_the_driver_is_told(make_pty, spi, card):

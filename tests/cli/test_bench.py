@@ -35,4 +35,4 @@ def test_level_changes_reach_the_far_side():
 
 
 def test_the_service_starts_and_is_seen_on_the_bus():
-    assert 0 < service._first_frame_s() < math.inf
+    assert 0 < service._first_frame_s({}) < math.inf

@@ -58,7 +58,8 @@ def compare_band_powers(source: Source) -> dict[str, float]:
     def theirs() -> None:
         DataFilter.get_avg_band_powers(window, rows, round(info.rate_hz), True)
 
-    for length in 2 ** np.arange(3, 13):  # the shortest window that it accepts
+    DataFilter.disable_data_logger()  # it would log each window that it refuses
+    for length in range(1, raw.shape[1]):  # the shortest window that it accepts
         window = np.ascontiguousarray(raw[:, :length], np.float64)
         try:
             theirs()
@@ -152,10 +153,8 @@ def _ours(samples: Floats, earlier: Floats | None) -> Floats:
 def _mne(samples: Floats, _: None) -> Any:
     from mne.preprocessing import infomax
 
-    sphering = _sphering(samples)
-    return (
-        infomax((sphering @ samples).T, extended=True, random_state=0, verbose="error") @ sphering
-    )
+    sphering, random = _sphering(samples), np.random.default_rng(0)
+    return infomax((sphering @ samples).T, extended=True, rng=random, verbose="error") @ sphering
 
 
 def _picard(samples: Floats, earlier: Any) -> Any:

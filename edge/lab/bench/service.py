@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -21,10 +22,10 @@ from hal.emulators.table import firmware_for
 from hal.errors import DeviceError
 from hal.stream import Source
 
-# What a Cyton with CAN loads of the runtime dependencies, and then the rest of them.
-USED_IMPORTS = "import numpy, click, serial, can; from pydantic import BaseModel"
+# What a Cyton with CAN loads of the runtime dependencies, and all that any service can load.
+USED_IMPORTS = "import numpy, click, serial, can; from pydantic import BaseModel, Field"
 ALL_IMPORTS = f"{USED_IMPORTS}; import bleak, cantools, gpiozero, rich.console, websockets.client"
-_STARTS = 7
+_STARTS = 25
 _WARM_S = 65.0  # every detector is running by then
 _HOUR_S = 3600
 _NO_FRAME_S = 120.0
@@ -68,11 +69,15 @@ class _Service(NamedTuple):
 
 
 def measure_start() -> Start:
-    """The best of several, each side by side with the imports alone."""
-    runs = [
-        (_first_frame_s(), *map(_import_s, (USED_IMPORTS, ALL_IMPORTS))) for _ in range(_STARTS)
-    ]
-    return Start(*map(min, zip(*runs, strict=True)))
+    """The medians of several starts, taken in turn with the imports alone."""
+    with tempfile.TemporaryDirectory() as cache:
+        # Both sides get compiled bytecode, as an installed service has, even in a bare checkout.
+        env = {"PYTHONPYCACHEPREFIX": cache, "PYTHONDONTWRITEBYTECODE": ""}
+        runs = [
+            (_first_frame_s(env), _import_s(USED_IMPORTS, env), _import_s(ALL_IMPORTS, env))
+            for _ in range(_STARTS)
+        ]
+    return Start(*map(statistics.median, zip(*runs, strict=True)))
 
 
 def measure_idle(seconds: float) -> tuple[float, Footprint]:
@@ -98,7 +103,9 @@ def soak(source: Source, hours: int) -> Iterator[Footprint]:
 
 
 @contextmanager
-def _service(source: Source, speed: float, faults: Iterable[Fault] = ()) -> Iterator[_Service]:
+def _service(
+    source: Source, speed: float, faults: Iterable[Fault] = (), env: dict[str, str] | None = None
+) -> Iterator[_Service]:
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
         far_side = stack.enter_context(FarSide(Path(folder)))
@@ -111,15 +118,15 @@ def _service(source: Source, speed: float, faults: Iterable[Fault] = ()) -> Iter
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env={**os.environ, "XDG_RUNTIME_DIR": folder},
+            env={**os.environ, **(env or {}), "XDG_RUNTIME_DIR": folder},
         )
         stack.enter_context(process)
         stack.callback(process.terminate)
         yield _Service(process, far_side, started_at)
 
 
-def _first_frame_s() -> float:
-    with _service(SimulatedDrive(), speed=1.0) as service:
+def _first_frame_s(env: dict[str, str]) -> float:
+    with _service(SimulatedDrive(), speed=1.0, env=env) as service:
         while not service.far_side.frames_at:
             if time.monotonic() > service.started_at + _NO_FRAME_S:
                 raise DeviceError("the service sent no CAN frame. Run `wakeline demo` to see why.")
@@ -127,8 +134,9 @@ def _first_frame_s() -> float:
         return service.far_side.frames_at[0] - service.started_at
 
 
-def _import_s(statement: str) -> float:
+def _import_s(statement: str, env: dict[str, str]) -> float:
     """Up to the last import: the interpreter's exit is not counted."""
     started = time.monotonic()
     program = f"{statement}; import time; print(time.monotonic())"
-    return float(subprocess.check_output([sys.executable, "-c", program])) - started
+    ended = subprocess.check_output([sys.executable, "-c", program], env={**os.environ, **env})
+    return float(ended) - started

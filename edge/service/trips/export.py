@@ -10,7 +10,7 @@ from edge.service.durable import private_opener
 from edge.service.trips import layout
 from edge.service.trips.reader import Trip
 from hal.errors import WakelineError
-from hal.recordings.recorder import mend
+from hal.recorder import mend
 
 TABLE_NAME = "states.csv"
 _COLUMNS = ("t", "state", "level", "fatigue", "distraction", "quality")

@@ -15,7 +15,7 @@ from edge.service.trips import layout
 from edge.service.trips.summary import TripSummary
 from edge.service.update import Update
 from hal.errors import RecordingError
-from hal.recordings.recorder import whole_records
+from hal.recorder import whole_records
 from hal.status import Level, State, Status
 
 _MAX_LINE_BYTES = 1 << 20  # far above any record; a damaged file may have no line ends

@@ -18,7 +18,7 @@ from edge.service.durable import (
 )
 from edge.service.trips import layout
 from edge.service.trips.summary import TripSummary
-from hal.recordings.recorder import Recorder
+from hal.recorder import Recorder
 from hal.stream import Block, StreamInfo
 
 _TOTALS_EVERY_S = 60.0
