@@ -67,7 +67,7 @@ def _site_position(site: str) -> Point:
     azimuth = math.radians(18.0 * max(row, -4))
     rim = np.array([side * math.cos(azimuth), math.sin(azimuth), 0.0])
     if steps_out > 4 or row < -4:
-        return rim * math.cos(_STEP) - np.array([0.0, 0.0, math.sin(_STEP)])
+        return np.asarray(rim * math.cos(_STEP) - np.array([0.0, 0.0, math.sin(_STEP)]))
     arc, share = math.acos(float(midline @ rim)), steps_out / 4
     between = math.sin((1 - share) * arc) * midline + math.sin(share * arc) * rim
     return np.asarray(between / math.sin(arc))
