@@ -22,7 +22,7 @@ def measures(data):
 
 
 def test_alert_muse_wearers_are_seen_and_left_in_peace(measures):
-    found = measures("awake-muse", slice(None, None, 2))
+    found = measures("awake-muse")  # whole, since its few warnings come from few people
     assert found["coverage"] >= 0.85
     assert found["false_warnings"] <= 2
     assert found["burden_alert"] <= 0.02

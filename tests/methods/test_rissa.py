@@ -55,7 +55,7 @@ def test_with_few_channels_the_score_is_their_ratio():
 
 def test_with_many_channels_the_score_is_the_planted_components_ratio():
     head = Head(1, seconds=600)
-    source = 10 * head.rhythm(theta=0.3, alpha=0.3, beta=1)
+    source = 10 * head.rhythm(theta=0.45, alpha=0.45, beta=1)  # more beta would make F3 "noise"
     samples = head.surroundings() + np.outer(head.cortical_map("F3"), source)
     rissa, info = build(EPOC)
     t, score, _ = play(rissa, info, samples)
