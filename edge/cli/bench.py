@@ -122,7 +122,7 @@ _PARTS: dict[str, tuple[Callable[[Streams, float], Iterator[str]], str]] = {
 @recording_options
 def command(files: tuple[Path, ...], parts: tuple[str, ...], minutes: int, hints: Hints) -> None:
     """Measure speed and memory on this machine, with the EEG in FILES or with simulated EEG."""
-    streams: Streams = {printable(path.name): open_file(path, hints) for path in files}
+    streams: Streams = {printable(str(path)): open_file(path, hints) for path in files}
     streams = streams or {
         "simulated EPOC": SimulatedDrive(0, EPOC, 128),
         "simulated Muse": SimulatedDrive(0, MUSE, 256),
