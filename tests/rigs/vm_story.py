@@ -172,9 +172,11 @@ def last_words(machine):
 
 
 def check_recovery(machine, last, pace):
+    status_when(machine, lambda now: now["trip"], "a new trip")  # it begins at the first sync
     trips = {trip["number"]: trip for trip in json.loads(machine.run("wakeline trips --json"))}
     cut = trips[last["trip"]]
-    assert not cut["ended_cleanly"] and cut["alarms"] >= 1 and max(trips) > last["trip"]
+    assert not cut["ended_cleanly"] and cut["alarms"] >= 1, cut
+    assert max(trips) > last["trip"], trips
     assert sorted(trips) == list(range(1, max(trips) + 1))
     raw = json.loads(machine.run(f"wakeline info --json {cut['raw']} 2>/dev/null"))
     log_loss_s, raw_loss_s = (
