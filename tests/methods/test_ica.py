@@ -1,10 +1,15 @@
+from functools import partial
+
 import numpy as np
 import pytest
 
 from edge.dsp.ica import Infomax, whitener
-from edge.lab.bench.peers import amari_index, solve
+from edge.lab.bench import peers
+from edge.lab.bench.peers import amari_index
 from tests.methods.ica_reference import mixture, mne_infomax, plain_infomax, sphered
 from tests.methods.planted_head import Head
+
+solve = partial(peers.solve, max_passes=300)
 
 
 def centred(samples):

@@ -112,7 +112,9 @@ def amari_index(product: Any) -> float:
     return float(((rows - 1).sum() + (columns - 1).sum()) / (2 * len(size) * (len(size) - 1)))
 
 
-def solve(samples: Floats, earlier: Floats | None = None) -> tuple[Floats, int]:
+def solve(
+    samples: Floats, earlier: Floats | None = None, max_passes: int = _MAX_PASSES
+) -> tuple[Floats, int]:
     """Our solver, run to its end in one go: the unmixing filters, and the passes that it took."""
     covariance = samples @ samples.T / samples.shape[1]
     whitening = whitener(covariance, len(samples))
@@ -120,7 +122,7 @@ def solve(samples: Floats, earlier: Floats | None = None) -> tuple[Floats, int]:
     np.matmul(whitening, samples, out=solver.load(len(whitening), samples.shape[1]))
     solver.begin(None if earlier is None else warm_start(earlier, covariance, whitening))
     passes = 0
-    while not solver.converged and passes < _MAX_PASSES:
+    while not solver.converged and passes < max_passes:
         solver.step()
         passes += 1
     return solver.unmixing @ whitening, passes
