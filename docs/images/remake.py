@@ -13,11 +13,11 @@ from PIL import Image, ImageOps
 from rich.console import Console
 from rich.terminal_theme import MONOKAI
 
-from edge.cli.demo import TITLE
-from edge.cli.live_view import WIDTH, LiveView
+from edge.cli.commands.live.demo import TITLE
+from edge.cli.views.live import WIDTH, LiveView
+from edge.config import Config
 from edge.lab.report import render, report_of_source
-from edge.service.config import Config
-from edge.service.monitor import Monitor
+from edge.monitor.monitor import Monitor
 from hal.emulators.simulated_drive import SCENES, SimulatedDrive, scene_at
 from hal.recordings.events import Event
 from hal.status import Level, State

@@ -9,24 +9,24 @@ import click
 
 from hal.errors import WakelineError
 
-# Each is `command` in the module of its name, imported only when it runs.
+# The folder and the summary. Each is `command` in the module of its name, imported when it runs.
 COMMANDS = {
-    "demo": "Play a simulated drive.",
-    "replay": "Run the monitor over a recording.",
-    "info": "Describe a recording.",
-    "report": "Write a web page about a recording or a trip.",
-    "run": "Monitor a live headset.",
-    "devices": "List the headsets that are plugged in or advertising.",
-    "fit": "Show live contact quality by electrode.",
-    "selftest": "Walk every output through every level.",
-    "doctor": "Check config, devices, permissions and outputs.",
-    "status": "Show the running service.",
-    "trips": "List, export and delete stored trips.",
-    "dbc": "Print the CAN database.",
-    "emulate": "Play a recording over a headset's wire protocol.",
-    "train": "Fit models to labelled recordings.",
-    "evaluate": "Measure detection on labelled recordings.",
-    "bench": "Measure speed and memory on this machine.",
+    "demo": ("live", "Play a simulated drive."),
+    "replay": ("offline", "Run the monitor over a recording."),
+    "info": ("offline", "Describe a recording."),
+    "report": ("offline", "Write a web page about a recording or a trip."),
+    "run": ("live", "Monitor a live headset."),
+    "devices": ("live", "List the headsets that are plugged in or advertising."),
+    "fit": ("live", "Show live contact quality by electrode."),
+    "selftest": ("live", "Walk every output through every level."),
+    "doctor": ("live", "Check config, devices, permissions and outputs."),
+    "status": ("live", "Show the running service."),
+    "trips": ("live", "List, export and delete stored trips."),
+    "dbc": ("live", "Print the CAN database."),
+    "emulate": ("live", "Play a recording over a headset's wire protocol."),
+    "train": ("offline", "Fit models to labelled recordings."),
+    "evaluate": ("offline", "Measure detection on labelled recordings."),
+    "bench": ("offline", "Measure speed and memory on this machine."),
 }
 _EXTRA_BY_MODULE = {
     "sklearn": "lab",
@@ -45,9 +45,10 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
+        module = f"edge.cli.commands.{COMMANDS[cmd_name][0]}.{cmd_name}"
         gc.disable()  # what imports make lasts: sweeping it slows the start, and later an update
         try:
-            command: click.Command = importlib.import_module(f"edge.cli.{cmd_name}").command
+            command: click.Command = importlib.import_module(module).command
         finally:
             gc.freeze()
             gc.enable()
@@ -55,7 +56,7 @@ class _LazyGroup(click.Group):
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Commands"):
-            formatter.write_dl(list(COMMANDS.items()))
+            formatter.write_dl([(name, summary) for name, (_, summary) in COMMANDS.items()])
 
     def invoke(self, ctx: click.Context) -> object:
         try:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.dsp.lapse_epochs import ALERT_PERCENTILE, EPOCH_S, lapse_index
+from edge.detectors.rpca.epochs import ALERT_PERCENTILE, EPOCH_S, lapse_index
 from edge.dsp.subspace import Doubles
 from hal.recordings.events import Event
 from hal.stream import Mask

@@ -1,1 +1,1 @@
-"""Config, wiring, supervision and stored data."""
+"""The live service: its loop, systemd, the status socket and stored data."""

@@ -7,8 +7,8 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
-from edge.service import places, profiles
-from edge.service.config import Config
+from edge.config import Config
+from edge.service.storage import paths, profiles
 
 _LOW_SPACE_BYTES = 5_000_000  # a few hours of trip log
 _IN_MEMORY = ("tmpfs", "overlay")
@@ -25,7 +25,7 @@ def storage_faults(config: Config, data: Path) -> Iterator[str]:
         yield f"{data} is read-only. Check the card, and the data partition in docs/deploy.md."
     elif not os.access(nearest, os.W_OK | os.X_OK):
         cure = "Change its owner, or set storage.folder."
-        if data == places.SERVICE_DATA:
+        if data == paths.SERVICE_DATA:
             cure = "Check its partition, or run: sudo chown -R wakeline: /var/lib/wakeline"
         yield f"no permission to write to {nearest}. {cure}"
     elif shutil.disk_usage(nearest).free < _LOW_SPACE_BYTES:
@@ -53,7 +53,7 @@ def service_faults(config: Config) -> Iterator[str]:
             "it is not running. Run `sudo systemctl restart wakeline`; "
             "`journalctl -u wakeline` says why it stopped."
         )
-    data = config.storage.folder or places.SERVICE_DATA
+    data = config.storage.folder or paths.SERVICE_DATA
     writable = (path.lstrip("-+") for path in unit.get("ReadWritePaths", "").split())
     if not any(data.is_relative_to(path) for path in writable):
         yield (

@@ -6,17 +6,17 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
 
-from edge.alerts.cabin import Cabin, open_cabin
-from edge.service import places
-from edge.service.checkpoint import Checkpoint
-from edge.service.config import Config
-from edge.service.durable import Document
-from edge.service.monitor import Monitor
-from edge.service.notify import Notifier
+from edge.cabin.cabin import Cabin, open_cabin
+from edge.config import Config
+from edge.monitor.monitor import Monitor
+from edge.monitor.update import Update
+from edge.service.loop import watch
 from edge.service.status_socket import StatusServer
-from edge.service.storage import Storage
-from edge.service.update import Update
-from edge.service.watch import watch
+from edge.service.storage import paths
+from edge.service.storage.checkpoint import Checkpoint
+from edge.service.storage.durable import Document
+from edge.service.storage.storage import Storage
+from edge.service.systemd import Notifier
 from edge.service.wording import describe_service
 from hal.headsets.connect import open_headset
 from hal.status import Level, State, Status
@@ -106,9 +106,9 @@ class Daemon:
         config = self._config
         setup = (self._config_path, config.headset.source, config.driver.name)
         try:
-            folder = places.make_runtime_folder()
+            folder = paths.make_runtime_folder()
             self._status_server = stack.enter_context(closing(StatusServer(folder)))
-            return Checkpoint(folder, repr((*setup, places.own_data_folder())))
+            return Checkpoint(folder, repr((*setup, paths.own_data_folder())))
         except OSError as error:
             log.warning(
                 "`wakeline status` and resuming after a crash are off: %s. "

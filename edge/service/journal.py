@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from edge.service.background import Background
+from edge.service.storage.background import Background
 from hal.text import printable
 
 BURST = 20  # lines of one kind in a window

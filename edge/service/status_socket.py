@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from edge.service.durable import Document, try_lock
+from edge.service.storage.durable import Document, try_lock
 
 VERSION = 1
 _ANSWER_WAIT_S = 5.0

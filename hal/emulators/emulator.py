@@ -8,8 +8,8 @@ import time
 from collections.abc import Iterable
 from typing import Self
 
+from hal.emulators.base import Firmware, Message
 from hal.emulators.faults import Fault
-from hal.emulators.parts import Firmware, Message
 from hal.emulators.signal import assign_inputs, device_signal
 from hal.errors import ConfigError
 from hal.montage import electrode

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from typing import Self
 
 from hal.emulators.emulator import Emulator
-from hal.emulators.table import firmware_for
+from hal.emulators.registry import firmware_for
 from hal.errors import DeviceError
 from hal.headsets.connect import open_headset
 from hal.headsets.headset import Patience

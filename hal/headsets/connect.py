@@ -3,10 +3,10 @@
 import threading
 
 from hal.errors import ConfigError, WakelineError
-from hal.headsets.driver import Driver
+from hal.headsets.base import Driver
 from hal.headsets.headset import Headset, Patience
+from hal.headsets.registry import parse_source
 from hal.headsets.settings import HeadsetSections
-from hal.headsets.table import parse_source
 from hal.montage import electrode
 from hal.motion.gyroscope import check_gyroscope, open_gyroscope
 from hal.motion.sensor import MotionSensor

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hal.errors import DeviceError
+from hal.headsets.base import BATCH_S, Link
 from hal.headsets.decoder import Run
-from hal.headsets.driver import BATCH_S, Link
 from hal.headsets.timeline import Arrival, Timeline
 from hal.motion.track import MotionTrack
 from hal.stream import Block, StreamInfo

@@ -1,4 +1,4 @@
-"""The node's end of the lines in hal/actuators/node_wire.py. Nothing here allocates after start."""
+"""The node's end of hal/outputs/node/protocol.py. Nothing here allocates after start."""
 
 from micropython import const
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hal.errors import RecordingError
-from hal.recordings.cells import Spelling, is_remark, uses_decimal_comma
+from hal.recordings.formats.csv.cells import Spelling, is_remark, uses_decimal_comma
 from hal.recordings.recording import Event, Recording
 from hal.text import decode_text, printable
 

@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from hal.errors import RecordingError
-from hal.recordings import xdf_chunks
-from hal.recordings.decimate import within_monitor_rate
-from hal.recordings.edf import open_edf
-from hal.recordings.edf_header import is_edf
-from hal.recordings.mne_formats import header_beside, mne_format, open_with_mne
+from hal.recordings.formats import xdf_chunks
+from hal.recordings.formats.csv.reader import open_table
+from hal.recordings.formats.edf import open_edf
+from hal.recordings.formats.edf_header import is_edf
+from hal.recordings.formats.mne import header_beside, mne_format, open_with_mne
+from hal.recordings.formats.xdf import open_xdf
 from hal.recordings.recording import Hints, Recording
-from hal.recordings.table import open_table
-from hal.recordings.xdf import open_xdf
+from hal.recordings.timing.decimate import within_monitor_rate
 from hal.text import printable
 
 _HEAD_BYTES = 256

@@ -2,9 +2,9 @@
 
 import gpiozero
 
-from hal.actuators.cue import Cue
-from hal.actuators.harness import Harness
-from hal.actuators.settings import ButtonSettings
+from hal.outputs.context import Harness
+from hal.outputs.cue import Cue
+from hal.outputs.settings import ButtonSettings
 from hal.status import Level
 from hal.vehicle.gpio import ensure_backend
 

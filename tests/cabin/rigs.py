@@ -11,10 +11,10 @@ import cantools
 import e2e
 import numpy as np
 
-from edge.alerts.cabin import open_cabin
-from hal.actuators.settings import CabinSections
+from edge.cabin.cabin import open_cabin
+from hal.outputs.settings import CabinSections
 from hal.status import Level, State, Status
-from hal.vehicle.frames import dbc_text
+from hal.vehicle.can.frames import dbc_text
 
 PATIENCE_S = 30
 DBC = cantools.database.load_string(dbc_text(), "dbc")

@@ -5,12 +5,14 @@ import threading
 import pytest
 from pydantic import ValidationError
 
-from edge.alerts import cabin as cabin_module
-from edge.alerts.cabin import check_cabin, open_cabin
-from edge.alerts.patterns import CHIME
-from hal.actuators import can_bus, strips, worker
-from hal.actuators.settings import CabinSections
+from edge.cabin import cabin as cabin_module
+from edge.cabin.cabin import check_cabin, open_cabin
+from edge.cabin.patterns import CHIME
+from hal.outputs import worker
+from hal.outputs.light import strips
+from hal.outputs.settings import CabinSections
 from hal.status import Level, State, Status
+from hal.vehicle.can import bus as can_bus
 from tests.cabin.rigs import ALARM, pitches, running, slcan, status, until, ws2812_colours
 
 
@@ -29,7 +31,7 @@ def test_with_nothing_configured_nothing_happens():
 def test_a_library_is_loaded_only_for_the_device_that_needs_it():
     script = """
 import sys
-from edge.alerts.cabin import CabinSections, open_cabin
+from edge.cabin.cabin import CabinSections, open_cabin
 def loaded(): print(*sorted({"can", "cantools", "gpiozero", "scipy"} & set(sys.modules)))
 loaded()
 with open_cabin(CabinSections(can={"interface": "virtual", "send_status": True})) as cabin:
@@ -43,7 +45,9 @@ loaded()
 def test_a_change_of_level_wakes_the_outputs_without_waiting_for_a_tick(pty, spi, monkeypatch):
     monkeypatch.setattr(worker, "MAX_WAIT_S", 1000)
     monkeypatch.setattr(can_bus, "PERIOD_S", 1000)
-    monkeypatch.setattr("hal.actuators.animator._glow_at", lambda look, _: (look.glows[0][0], 1000))
+    monkeypatch.setattr(
+        "hal.outputs.light.animator._glow_at", lambda look, _: (look.glows[0][0], 1000)
+    )
     light = {"kind": "ws2812", "device": str(spi), "brightness": 1}
     with running(status(), can=slcan(pty, send_status=True), light=light) as loop:
         until(lambda: pty.frames() and ws2812_colours(spi))

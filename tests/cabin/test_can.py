@@ -12,14 +12,14 @@ from can.interfaces.socketcan import socketcan
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.alerts.cabin import check_cabin
-from hal.actuators import can_bus
-from hal.actuators.cadence import Cadence
-from hal.actuators.settings import CabinSections
+from edge.cabin.cabin import check_cabin
+from hal.outputs.settings import CabinSections
 from hal.status import Level, State
-from hal.vehicle import e2e
-from hal.vehicle.frames import status_frame
+from hal.vehicle.can import bus as can_bus
+from hal.vehicle.can import e2e
+from hal.vehicle.can.frames import status_frame
 from hal.vehicle.report import report_of
+from hal.vehicle.schedule import Cadence
 from tests.cabin.rigs import ALARM, acknowledge_frame, decode, running, slcan, status, until
 
 PERCENT = st.none() | st.floats(0, 100)

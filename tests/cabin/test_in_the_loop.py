@@ -10,10 +10,10 @@ from contextlib import closing, contextmanager
 from dataclasses import replace
 from itertools import pairwise
 
-from edge.alerts import patterns
-from edge.service.config import Config
-from edge.service.monitor import Monitor
-from hal.emulators.cyton import Cyton
+from edge.cabin import patterns
+from edge.config import Config
+from edge.monitor.monitor import Monitor
+from hal.emulators.devices.cyton import Cyton
 from hal.emulators.emulator import Emulator
 from hal.recordings import open_recording
 from tests.cabin.rigs import acknowledge_frame, pitches, until, ws2812_colours

@@ -4,10 +4,10 @@ import struct
 
 import pytest
 
-from edge.alerts.cabin import check_cabin
-from hal.actuators import lamps, strips
-from hal.actuators.settings import CabinSections, LightSettings
+from edge.cabin.cabin import check_cabin
 from hal.errors import DeviceError
+from hal.outputs.light import lamps, strips
+from hal.outputs.settings import CabinSections, LightSettings
 from tests.cabin.rigs import running, status, until, ws2812_colours
 
 

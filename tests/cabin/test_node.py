@@ -9,10 +9,10 @@ from pathlib import Path
 
 import pytest
 
-from edge.alerts import patterns
-from hal.actuators import node_wire
+from edge.cabin import patterns
 from hal.errors import DeviceError
-from hal.vehicle.e2e import crc8
+from hal.outputs.node import protocol
+from hal.vehicle.can.e2e import crc8
 from tests.cabin.rigs import ALARM, running, status, until
 
 ROOT = Path(__file__).parents[2]
@@ -82,7 +82,7 @@ def test_it_shows_the_levels_reads_the_button_and_rests_after_a_clean_stop(pico)
 
 
 def test_it_warns_by_itself_when_the_host_sends_nothing_intact_and_then_recovers(pico):
-    good = node_wire.command_line(0, 1.0, (1, 2, 3), 0)
+    good = protocol.command_line(0, 1.0, (1, 2, 3), 0)
     damaged = [good.replace(b"010203", b"010204"), good[:-3] + b"\n", good[:-1] + b"00\n", b"\xff<"]
     with os.fdopen(os.open(pico.pty.path, os.O_WRONLY | os.O_NOCTTY), "wb", buffering=0) as port:
         port.write(good)
@@ -108,7 +108,7 @@ def test_its_gyroscope_reaches_the_host_and_survives_unplugging(pico):
 
 
 def test_a_port_with_no_firmware_behind_it_is_reported(pty, monkeypatch):
-    monkeypatch.setattr("hal.actuators.node.SILENT_AFTER_S", 0.2)
+    monkeypatch.setattr("hal.outputs.node.output.SILENT_AFTER_S", 0.2)
     with running(node={"port": pty.path}) as loop:
         assert "no cabin node answers" in until(lambda: loop.fault("node"))
 
@@ -116,7 +116,7 @@ def test_a_port_with_no_firmware_behind_it_is_reported(pty, monkeypatch):
 def test_firmware_of_another_version_is_named():
     body = b"\x02" + bytes(20)
     with pytest.raises(DeviceError, match="version 2"):
-        node_wire.parse_reading(b">" + (body + bytes([crc8(body)])).hex().encode())
+        protocol.parse_reading(b">" + (body + bytes([crc8(body)])).hex().encode())
 
 
 @pytest.mark.parametrize("path", FIRMWARE, ids=lambda path: path.name)

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.alerts import patterns
-from hal.actuators.animator import Animator
-from hal.actuators.sequencer import Beeper
-from hal.actuators.synth import RATE_HZ, Synth
+from edge.cabin import patterns
+from hal.outputs.light.animator import Animator
+from hal.outputs.sound.sequencer import Beeper
+from hal.outputs.sound.synth import RATE_HZ, Synth
 from hal.status import Level, State
 from tests.cabin.rigs import ALARM, pitches, status
 

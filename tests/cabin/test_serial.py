@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from hal.vehicle.frames import status_frame
+from hal.vehicle.can.frames import status_frame
 from hal.vehicle.report import report_of
 from hal.vehicle.sentences import acknowledge_pressed, status_sentence
 from tests.cabin.rigs import ALARM, acknowledge_frame, running, status, until

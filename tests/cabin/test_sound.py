@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from edge.alerts.cabin import check_cabin
-from hal.actuators.settings import CabinSections
-from hal.actuators.wav import read_wav
+from edge.cabin.cabin import check_cabin
 from hal.errors import ConfigError
+from hal.outputs.settings import CabinSections
+from hal.outputs.sound.wav import read_wav
 from tests.cabin.rigs import ALARM, pitches, running, status, until, wav_bytes
 
 CHIME_HZ, ASLEEP_HZ = 520, 2000

@@ -28,7 +28,7 @@ def test_hal_never_imports_edge():
 
 
 def test_the_service_loads_neither_the_lab_nor_a_heavy_library():
-    program = "import sys, edge.cli.run; print(*sys.modules)"
+    program = "import sys, edge.cli.commands.live.run; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert "edge.service.monitor" in loaded
+    assert "edge.monitor.monitor" in loaded
     assert not {"edge.lab", "scipy", "sklearn", "matplotlib", "mne", "cantools"} & set(loaded)

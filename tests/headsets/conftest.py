@@ -1,6 +1,7 @@
 import pytest
 
-from hal.headsets import cortex, muse, serial_port, thinkgear
+from hal.headsets.devices import muse, thinkgear
+from hal.headsets.transports import cortex, serial_port
 from hal.motion import iio, mpu6050
 from tests.headsets.i2c import FakeBus
 

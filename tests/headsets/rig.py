@@ -14,7 +14,7 @@ import pytest
 from hal.emulators.emulator import Emulator
 from hal.emulators.faults import Fault
 from hal.emulators.loopback import PATIENCE
-from hal.emulators.table import firmware_for
+from hal.emulators.registry import firmware_for
 from hal.headsets.connect import open_headset
 from hal.headsets.settings import HeadsetSections
 from hal.stream import Block, StreamInfo

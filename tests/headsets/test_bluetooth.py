@@ -10,12 +10,13 @@ import pytest
 
 from edge.dsp.frame import Artifact, Contact
 from edge.dsp.frontend import FrontEnd
-from hal.emulators.bluez import BlueZ, Peripheral
+from hal.emulators.devices.ganglion import Ganglion
+from hal.emulators.devices.muse import Athena, ClassicMuse
 from hal.emulators.faults import Fault
-from hal.emulators.ganglion import Ganglion
-from hal.emulators.muse import Athena, ClassicMuse
-from hal.headsets import ble, muse, muse_packets
+from hal.emulators.transports.bluez import BlueZ, Peripheral
 from hal.headsets.connect import check_headset, open_headset
+from hal.headsets.devices import muse, muse_packets
+from hal.headsets.transports import ble
 from hal.stream import Block, StreamInfo
 from tests.headsets import rig
 from tests.headsets.rig import connected, emulated, first_fault, first_samples, read_until, wait_for

@@ -6,11 +6,11 @@ import json
 import numpy as np
 import pytest
 
-from hal.emulators.cyton import Cyton
-from hal.headsets import muse_packets as muse
-from hal.headsets.cyton import CytonDecoder
-from hal.headsets.ganglion import Firmware2Decoder, Firmware3Decoder
-from hal.headsets.thinkgear import ThinkGearDecoder
+from hal.emulators.devices.cyton import Cyton
+from hal.headsets.devices import muse_packets as muse
+from hal.headsets.devices.cyton import CytonDecoder
+from hal.headsets.devices.ganglion import Firmware2Decoder, Firmware3Decoder
+from hal.headsets.devices.thinkgear import ThinkGearDecoder
 from tests.headsets.rig import connected, emulated, first_samples, joined
 
 

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from hal.emulators.faults import Fault
+from hal.emulators.registry import FIRMWARES, firmware_for
 from hal.emulators.signal import device_signal
-from hal.emulators.table import FIRMWARES, firmware_for
 from hal.headsets import headset as headset_module
-from hal.headsets import thinkgear
 from hal.headsets.connect import check_headset
-from hal.headsets.table import DRIVERS
+from hal.headsets.devices import thinkgear
+from hal.headsets.registry import DRIVERS
 from tests.headsets import rig
 from tests.headsets.rig import connected, emulated, first_samples, read_until, wait_for
 

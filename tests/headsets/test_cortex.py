@@ -7,12 +7,13 @@ from contextlib import closing
 
 import pytest
 
-from hal.emulators.emotiv import Cortex
-from hal.emulators.parts import Message
+from hal.emulators.base import Message
+from hal.emulators.devices.emotiv import Cortex
 from hal.errors import ConfigError
-from hal.headsets import cortex, emotiv
 from hal.headsets.connect import check_headset, open_headset
+from hal.headsets.devices import emotiv
 from hal.headsets.settings import HeadsetSections
+from hal.headsets.transports import cortex
 from tests.headsets import rig
 from tests.headsets.rig import connected, emulated, first_fault, first_samples
 

@@ -10,16 +10,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hal.emulators.emotiv import Cortex
-from hal.emulators.parts import Message
+from hal.emulators.base import Message
+from hal.emulators.devices.emotiv import Cortex
+from hal.emulators.devices.thinkgear import frame
+from hal.emulators.registry import firmware_for
 from hal.emulators.signal import device_signal
-from hal.emulators.table import firmware_for
-from hal.emulators.thinkgear import frame
-from hal.headsets import muse_packets as muse
-from hal.headsets.cyton import CytonDecoder
-from hal.headsets.emotiv import CortexDecoder
-from hal.headsets.ganglion import Firmware2Decoder, Firmware3Decoder
-from hal.headsets.thinkgear import ThinkGearDecoder
+from hal.headsets.devices import muse_packets as muse
+from hal.headsets.devices.cyton import CytonDecoder
+from hal.headsets.devices.emotiv import CortexDecoder
+from hal.headsets.devices.ganglion import Firmware2Decoder, Firmware3Decoder
+from hal.headsets.devices.thinkgear import ThinkGearDecoder
 from tests.headsets.rig import joined, noise_for
 
 

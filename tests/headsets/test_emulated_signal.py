@@ -8,7 +8,7 @@ import pytest
 from hal.emulators.faults import Fault
 from hal.emulators.signal import assign_inputs, device_signal
 from hal.errors import ConfigError
-from hal.headsets.cyton import CYTON
+from hal.headsets.devices.cyton import CYTON
 from hal.stream import Block, StreamInfo
 from tests.headsets.rig import ArraySource, joined
 

@@ -9,9 +9,9 @@ import pytest
 
 from hal.errors import ConfigError, DeviceError
 from hal.headsets import headset as module
+from hal.headsets.base import BATCH_S
 from hal.headsets.connect import check_headset, open_headset
 from hal.headsets.decoder import Run, Scale
-from hal.headsets.driver import BATCH_S
 from hal.headsets.headset import Headset, Patience
 from hal.stream import StreamInfo
 from tests.headsets import rig

@@ -12,10 +12,10 @@ import numpy as np
 import pytest
 import serial
 
-from hal.emulators.cyton import Cyton
+from hal.emulators.devices.cyton import Cyton
 from hal.emulators.emulator import Emulator
-from hal.headsets import cyton, thinkgear
 from hal.headsets.connect import check_headset, open_headset
+from hal.headsets.devices import cyton, thinkgear
 from tests.headsets import rig
 from tests.headsets.rig import connected, emulated, first_fault, first_samples, read_until
 

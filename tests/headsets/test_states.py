@@ -6,10 +6,10 @@ from contextlib import closing
 import numpy as np
 import pytest
 
-from edge.service.config import Config
-from edge.service.monitor import Monitor
+from edge.config import Config
+from edge.monitor.monitor import Monitor
 from hal.emulators.loopback import Loopback
-from hal.emulators.table import FIRMWARES, firmware_for
+from hal.emulators.registry import FIRMWARES, firmware_for
 from hal.recordings import open_recording
 from hal.status import State
 from tests.headsets import rig

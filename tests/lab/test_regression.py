@@ -5,10 +5,10 @@ It is in sample, so it guards against a change for the worse. `make results` mea
 
 import pytest
 
+from edge.config import Config
 from edge.lab.corpus import find_labelled
 from edge.lab.evaluation.evaluate import evaluate
 from edge.lab.workers import Workers
-from edge.service.config import Config
 
 
 @pytest.fixture

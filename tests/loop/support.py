@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from edge.config import Config
 from edge.dsp.frontend import FrontEnd
-from edge.service.config import Config
-from edge.service.monitor import Monitor
+from edge.monitor.monitor import Monitor
 from hal.recordings import open_recording
 from hal.stream import Block, StreamInfo
 

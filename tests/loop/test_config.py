@@ -1,6 +1,6 @@
 import pytest
 
-from edge.service.config import Config, load_config
+from edge.config import Config, load_config
 from hal.errors import ConfigError
 
 TEXT = '# Müller\'s van\n[policy]\nwarn_at = 62.5\n\n[detectors]\noff = ["ppca"]\n'

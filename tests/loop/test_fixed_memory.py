@@ -3,10 +3,10 @@ from collections import deque
 import numpy as np
 import pytest
 
+from edge.config import Config
 from edge.lab.bench.loop import measure_memory
 from edge.lab.bench.streams import EPOC, MUSE
-from edge.service.config import Config
-from edge.service.monitor import Monitor
+from edge.monitor.monitor import Monitor
 from hal.emulators.simulated_drive import SimulatedDrive
 
 TEMPORARY_BYTES = 256 * 1024  # the bound that docs/performance.md states

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from edge.config import Config
 from edge.detectors.alpha import EYES_RISE_DB
-from edge.service.config import Config
-from edge.service.monitor import Monitor
+from edge.monitor.monitor import Monitor
 from edge.service.pacing import Paced
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.errors import ConfigError

@@ -1,7 +1,7 @@
 """Drivers' stories. A timeline is each change of (second, state, level)."""
 
-from edge.alerts.policy import Assessment, Policy
-from edge.alerts.policy_settings import PolicySettings
+from edge.monitor.policy import Assessment, Policy
+from edge.monitor.settings import PolicySettings
 
 LEARNING = Assessment(True)
 ALERT = Assessment(True, 10, distraction=10)

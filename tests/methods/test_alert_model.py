@@ -5,11 +5,17 @@ import pytest
 from scipy import signal, stats
 from scipy.spatial.distance import mahalanobis
 
-from edge.detectors import alert_model
-from edge.detectors.alert_model import AlertModel, AlertModelSettings
+from edge.detectors.alert_model import detector as alert_model
+from edge.detectors.alert_model.detector import AlertModel, AlertModelSettings
+from edge.detectors.alert_model.median_spectrum import MedianSpectrum
+from edge.detectors.alert_model.multivariate import (
+    Mardia,
+    Normal,
+    chi_square_tail,
+    mardia,
+    mean_shift,
+)
 from edge.dsp.grid import Grid
-from edge.dsp.median_spectrum import MedianSpectrum
-from edge.dsp.multivariate import Mardia, Normal, chi_square_tail, mardia, mean_shift
 from hal.errors import ConfigError
 from tests.methods.replaying import (
     RATE_HZ,

@@ -3,7 +3,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from edge.dsp.ica import Infomax, whitener
+from edge.detectors.rissa.ica import Infomax, whitener
 from edge.lab.bench import peers
 from edge.lab.bench.peers import amari_index
 from tests.methods.ica_reference import mixture, mne_infomax, plain_infomax, sphered

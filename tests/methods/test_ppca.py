@@ -4,8 +4,8 @@ from scipy import signal, stats
 from sklearn.decomposition import PCA
 
 from edge.detectors.model_file import Model, save_model
-from edge.detectors.ppca import BANDS_HZ, Ppca, PpcaSettings, Trials
-from edge.dsp.two_stage_ppca import TwoStagePpca
+from edge.detectors.ppca.detector import BANDS_HZ, Ppca, PpcaSettings, Trials
+from edge.detectors.ppca.two_stage import TwoStagePpca
 from tests.lab.simulated import MUSE, RATE_HZ, background, frames, readings, stream, with_rhythm
 
 

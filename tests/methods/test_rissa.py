@@ -9,8 +9,8 @@ from scipy import signal
 
 from edge.detectors.base import DetectorOff
 from edge.detectors.rissa.detector import Rissa
+from edge.detectors.rissa.ica import Infomax
 from edge.detectors.rissa.settings import RissaSettings
-from edge.dsp.ica import Infomax
 from hal.errors import ConfigError
 from tests.methods.planted_head import EPOC, Head, likeness_to
 from tests.methods.replaying import (

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from edge.detectors.rissa import belief
 from edge.detectors.rissa.belief import Factors, goodness
 from edge.detectors.rissa.components import directions
+from edge.detectors.rissa.dipole import DipoleScan, lead_field
 from edge.detectors.rissa.region import Area
 from edge.detectors.rissa.settings import Band, RissaSettings
-from edge.dsp.dipole import DipoleScan, lead_field
 from edge.dsp.spectra import BANDS_HZ
 from tests.methods.planted_head import (
     EPOC,

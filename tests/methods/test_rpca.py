@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from edge.detectors.rpca import Rpca, RpcaSettings, rearmost
-from edge.dsp.lapse_epochs import BANDS_HZ, EpochShaper, lapse_index
-from edge.dsp.low_rank import SlidingDecomposition, decompose
+from edge.detectors.rpca.detector import Rpca, RpcaSettings, rearmost
+from edge.detectors.rpca.epochs import BANDS_HZ, EpochShaper, lapse_index
+from edge.detectors.rpca.low_rank import SlidingDecomposition, decompose
 from tests.lab.simulated import MUSE, RATE_HZ, background, readings, stream, with_rhythm
 
 SHAPER = EpochShaper(3 * RATE_HZ, RATE_HZ)

@@ -7,9 +7,9 @@ from sklearn.svm import SVC
 
 from edge.detectors.base import DetectorOff
 from edge.detectors.model_file import Model, ModelError, load_model, save_model, shipped_path
-from edge.detectors.svd import Judge, Svd, SvdFit, SvdSettings, Svm
-from edge.detectors.svd_features import Layout, Segments
-from edge.dsp.gratton import EogRegression
+from edge.detectors.svd.detector import Judge, Svd, SvdFit, SvdSettings, Svm
+from edge.detectors.svd.features import Layout, Segments
+from edge.detectors.svd.gratton import EogRegression
 from edge.dsp.subspace import oriented_energy, truncated_energy_percent
 from edge.lab.training.svd import Examples, fit_svm
 from hal.recordings import open_recording

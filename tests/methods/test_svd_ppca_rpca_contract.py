@@ -9,9 +9,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from edge.detectors.ppca import Ppca, PpcaSettings
-from edge.detectors.rpca import Rpca, RpcaSettings
-from edge.detectors.svd import Svd, SvdSettings
+from edge.detectors.ppca.detector import Ppca, PpcaSettings
+from edge.detectors.rpca.detector import Rpca, RpcaSettings
+from edge.detectors.svd.detector import Svd, SvdSettings
 from tests.lab.simulated import CAP, RATE_HZ, background, frames, readings, stream, with_rhythm
 
 INFO = stream(CAP, ["VEOG"])
@@ -115,7 +115,8 @@ def test_steady_updates_keep_no_memory(build):
 
 def test_the_loop_needs_numpy_alone():
     code = (
-        "import sys, edge.detectors.svd, edge.detectors.ppca, edge.detectors.rpca;"
+        "import sys, edge.detectors.svd.detector, edge.detectors.ppca.detector;"
+        "import edge.detectors.rpca.detector;"
         "print([m for m in ('scipy', 'sklearn', 'edge.lab') if m in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 from hal.errors import RecordingError
-from hal.recorder import Recorder
 from hal.recordings import open_recording
+from hal.recordings.recorder import Recorder
 from hal.stream import Block, StreamInfo
 from tests.recordings.files import gaps_of, gyro_of, noise, play, played, write_edf
 

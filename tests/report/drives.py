@@ -7,7 +7,7 @@ from PIL import Image
 
 from edge.lab.report import Report
 from edge.lab.report.timeline import Columns, Timeline
-from edge.service.update import Update
+from edge.monitor.update import Update
 from hal.status import Level, State, Status
 
 ALERT = Status(State.ALERT, Level.NONE, 10.0, None, 1.0)

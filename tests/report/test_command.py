@@ -2,7 +2,7 @@
 
 import pytest
 
-from edge.service.trips.writer import TripWriter
+from edge.service.storage.trips.writer import TripWriter
 from hal.emulators.simulated_drive import SimulatedDrive
 from tests.recordings.files import noise, write_edf
 from tests.report.drives import ALERT, ASLEEP, all_of, text_of, updates

@@ -6,7 +6,7 @@ from selenium.webdriver import ActionChains
 
 from edge.lab.report import Report, render
 from edge.lab.report.timeline import Columns, Timeline
-from edge.service.update import Update
+from edge.monitor.update import Update
 from hal.recordings.events import Event
 from hal.status import Level, State, Status
 from tests.report.drives import (

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from edge.config import Config
 from edge.detectors.rissa.belief import Factors
 from edge.detectors.rissa.components import Component
-from edge.dsp.dipole import Dipole
+from edge.detectors.rissa.dipole import Dipole
 from edge.lab.report import report_of_source
 from edge.lab.report.signal import Choice
-from edge.service.config import Config
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.stream import Block, StreamInfo
 from tests.report.drives import all_of, pixels_of, text_of

@@ -11,7 +11,7 @@ from pathlib import Path
 import cantools
 
 from hal.emulators.emulator import Emulator
-from hal.emulators.table import firmware_for
+from hal.emulators.registry import firmware_for
 from hal.recordings import open_recording
 from tests.rigs.machine import PATIENCE_S, Machine
 
@@ -104,7 +104,10 @@ def upgrade_and_roll_back(machine):
     assert second != first and machine.run(kept) == before
     passed("an upgrade keeps the config and the data")
 
-    machine.run("sed -i 's/^    faulthandler.enable.*/    sys.exit(1)/' /checkout/edge/cli/run.py")
+    machine.run(
+        "sed -i 's/^    faulthandler.enable.*/    sys.exit(1)/' "
+        "/checkout/edge/cli/commands/live/run.py"
+    )
     assert "the previous one is running again" in machine.run(INSTALL, status=1)
     assert machine.run(current) == second and machine.run(kept) == before and status(machine)
     passed("a version that does not come up is rolled back")

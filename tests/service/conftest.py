@@ -1,6 +1,6 @@
 import pytest
 
-from edge.service import places
+from edge.service.storage import paths
 
 
 @pytest.fixture(autouse=True)
@@ -11,8 +11,8 @@ def stored(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "state"))
     for name in ("STATE_DIRECTORY", "RUNTIME_DIRECTORY", "NOTIFY_SOCKET"):
         monkeypatch.delenv(name, raising=False)
-    monkeypatch.setattr(places, "SERVICE_RUNTIME", tmp_path / "no-service")
-    monkeypatch.setattr(places, "SERVICE_CONFIG", tmp_path / "no-service.toml")
+    monkeypatch.setattr(paths, "SERVICE_RUNTIME", tmp_path / "no-service")
+    monkeypatch.setattr(paths, "SERVICE_CONFIG", tmp_path / "no-service.toml")
     return tmp_path / "state" / "wakeline"
 
 

@@ -13,10 +13,11 @@ import traceback
 from dataclasses import replace
 from pathlib import Path
 
-from edge.service import daemon, places, profiles, storage
-from edge.service.config import load_config
-from edge.service.notify import Notifier
-from edge.service.trips import list_trips
+from edge.config import load_config
+from edge.service import daemon
+from edge.service.storage import paths, profiles, storage
+from edge.service.storage.trips import list_trips
+from edge.service.systemd import Notifier
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.recordings import open_recording
 from tests.service.support import whole_updates
@@ -88,7 +89,7 @@ def main(config_path):
     storage.SYNC_EVERY_S = storage.CHECKPOINT_EVERY_S = storage.PROFILE_EVERY_S = 0.005
 
     child, _ = start(config)
-    while not (profiles.list_profiles(data) and list(places.own_runtime_folder().glob("b*.json"))):
+    while not (profiles.list_profiles(data) and list(paths.own_runtime_folder().glob("b*.json"))):
         time.sleep(0.02)
     kill(child)
 
@@ -104,7 +105,7 @@ def main(config_path):
     assert any(updates and samples for (updates, samples), _ in seen.values())
 
     for _ in range(3):
-        for path, content in (contents(data) | contents(places.own_runtime_folder())).items():
+        for path, content in (contents(data) | contents(paths.own_runtime_folder())).items():
             os.truncate(path, chance.randint(0, len(content)))
         kill(start(config)[0])
         for trip in list_trips(data):

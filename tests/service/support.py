@@ -11,9 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.service.service_settings import StorageSettings
-from edge.service.trips.logbook import Entry, Logbook
-from edge.service.update import Update
+from edge.config.storage import StorageSettings
+from edge.monitor.update import Update
+from edge.service.storage.trips.logbook import Entry, Logbook
 from hal.status import Level, State, Status
 from hal.stream import Block, StreamInfo
 

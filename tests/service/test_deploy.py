@@ -7,8 +7,8 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from edge.service.config import load_config
-from edge.service.service_settings import ServiceSections
+from edge.config import load_config
+from edge.config.storage import ServiceSections
 from tests.service.support import ROOT
 
 INSTALLER = ROOT / "deploy" / "install.sh"

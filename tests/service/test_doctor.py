@@ -1,11 +1,12 @@
 import subprocess
 import sys
 
-from edge.service import checks, profiles
-from edge.service.config import Config
+from edge.config import Config
+from edge.service import checks
+from edge.service.storage import profiles
 from hal.emulators.emulator import Emulator
+from hal.emulators.registry import firmware_for
 from hal.emulators.simulated_drive import SimulatedDrive
-from hal.emulators.table import firmware_for
 from tests.service.support import without_root_powers
 
 

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from hal.recorder import Recorder, mend, whole_records
 from hal.recordings import open_recording
+from hal.recordings.recorder import Recorder, mend, whole_records
 from hal.stream import Block, StreamInfo
 from tests.service.support import INFO, RATE, noise
 

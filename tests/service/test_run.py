@@ -12,13 +12,13 @@ from pathlib import Path
 
 import pytest
 
-from edge.service import places
 from edge.service.status_socket import StatusServer, ask
-from edge.service.trips import find_trip, list_trips
+from edge.service.storage import paths
+from edge.service.storage.trips import find_trip, list_trips
 from hal.emulators.emulator import Emulator
 from hal.emulators.faults import Fault
+from hal.emulators.registry import firmware_for
 from hal.emulators.simulated_drive import SimulatedDrive
-from hal.emulators.table import firmware_for
 from hal.recordings import open_recording
 from tests.service.support import Run, until, without_root_powers
 
@@ -111,7 +111,7 @@ def test_after_a_crash_a_sleeping_driver_is_not_learnt_as_alert(cli, config, sle
         path = config(emulator.source, wiring(emulator))
         with Run("--config", path) as run:
             run.reaches("asleep")
-            run.until(lambda: list(places.own_runtime_folder().glob("baseline-*.json")))
+            run.until(lambda: list(paths.own_runtime_folder().glob("baseline-*.json")))
             run.until(lambda: list_trips() and list_trips()[0].header)
             first_learning = sum(update["state"] == "learning" for update in run.updates)
         with Run("--config", path) as run:
@@ -120,7 +120,7 @@ def test_after_a_crash_a_sleeping_driver_is_not_learnt_as_alert(cli, config, sle
             assert "resumed after a crash" in cli("status")[1]
             assert run.stop() == 0
     assert [trip.header["baseline"] for trip in list_trips()] == ["new", "resumed"]
-    assert not list(places.own_runtime_folder().glob("baseline-*"))
+    assert not list(paths.own_runtime_folder().glob("baseline-*"))
 
 
 @pytest.mark.parametrize("disk", ["size=4k", "ro"], ids=["full", "read-only"])
@@ -197,7 +197,7 @@ def test_status_tells_of_a_stalled_loop(cli, monkeypatch, tmp_path):
     deep = tmp_path / ("deep" * 30)
     deep.mkdir()
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(deep))
-    monkeypatch.setattr("edge.cli.status.STALLED_AFTER_S", -1)
+    monkeypatch.setattr("edge.cli.commands.live.status.STALLED_AFTER_S", -1)
     report = dict.fromkeys(
         ("fatigue", "distraction", "battery_percent", "driver", "trip", "parked")
     )

@@ -5,12 +5,12 @@ import threading
 
 import pytest
 
-from edge.service import clock, places, profiles, storage
-from edge.service.checkpoint import RESUME_WITHIN_S, Checkpoint
+from edge.config.storage import ServiceSections
 from edge.service.journal import BURST, WINDOW_S, LineWriter, RateLimit
-from edge.service.service_settings import ServiceSections
-from edge.service.storage import Storage
-from edge.service.trips import find_trip
+from edge.service.storage import clock, paths, profiles, storage
+from edge.service.storage.checkpoint import RESUME_WITHIN_S, Checkpoint
+from edge.service.storage.storage import Storage
+from edge.service.storage.trips import find_trip
 from tests.service.support import INFO, noise, until
 
 BASELINE = {"alpha": [1.5, 2.5]}
@@ -22,7 +22,7 @@ def quick_syncs(monkeypatch):
 
 
 def open_storage(**tables):
-    checkpoint = Checkpoint(places.make_runtime_folder(), "set-up")
+    checkpoint = Checkpoint(paths.make_runtime_folder(), "set-up")
     return Storage(ServiceSections(**tables), INFO, checkpoint)
 
 

@@ -25,7 +25,7 @@ WATCHDOG_S = 4
 HANGING_RUN = """
 import os, sys, threading
 from edge.cli.main import main
-from edge.service.monitor import Monitor
+from edge.monitor.monitor import Monitor
 push, flag = Monitor.push, sys.argv.pop()
 def hang_on_request(self, block):
     if os.path.exists(flag):

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from edge.service import clock
-from edge.service.trips import find_trip, layout, list_trips
-from edge.service.trips.logbook import LONGEST_GAP_S, RETRY_S, Entry
+from edge.service.storage import clock
+from edge.service.storage.trips import find_trip, layout, list_trips
+from edge.service.storage.trips.logbook import LONGEST_GAP_S, RETRY_S, Entry
 from hal.errors import RecordingError
 from hal.recordings import open_recording
 from hal.status import Level, State

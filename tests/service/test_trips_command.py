@@ -3,8 +3,8 @@ import json
 
 import edfio
 
-from edge.service import profiles
-from edge.service.trips import find_trip, list_trips
+from edge.service.storage import profiles
+from edge.service.storage.trips import find_trip, list_trips
 from tests.service.support import logbook, second, store_trip
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.detectors.rissa.belief import Factors, goodness
-from edge.dsp.dipole import Dipole, DipoleScan
+from edge.detectors.rissa.dipole import Dipole, DipoleScan
 from hal.montage import position
 from hal.stream import Floats, Mask
 

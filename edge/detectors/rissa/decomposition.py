@@ -7,10 +7,10 @@ import numpy as np
 
 from edge.detectors.rissa.baseline import MIN_ICA_CHANNELS
 from edge.detectors.rissa.components import Assessor, Component
+from edge.detectors.rissa.ica import Infomax, warm_start, whitener
 from edge.detectors.rissa.settings import RissaSettings
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
-from edge.dsp.ica import Infomax, warm_start, whitener
 from hal.stream import Floats, Mask
 
 MIN_INTACT_SHARE = 0.5  # of the window, on all of a fit's channels at once

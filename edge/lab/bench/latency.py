@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.alerts.cabin import open_cabin
-from edge.lab.bench.far_side import FarSide
+from edge.cabin.cabin import open_cabin
+from edge.config import load_config
+from edge.lab.bench.stand_ins import FarSide
 from edge.lab.bench.streams import Repeated
-from edge.service.config import load_config
-from edge.service.monitor import Monitor
+from edge.monitor.monitor import Monitor
 from edge.service.pacing import Paced
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.status import Level

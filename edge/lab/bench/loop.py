@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.config import Config
 from edge.lab.bench.streams import Repeated
-from edge.service.config import Config
-from edge.service.monitor import Monitor
-from edge.service.update import Update
+from edge.monitor.monitor import Monitor
+from edge.monitor.update import Update
 from hal.stream import Source
 
 

@@ -13,12 +13,12 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from edge.lab.bench.far_side import FarSide
+from edge.lab.bench.stand_ins import FarSide
 from edge.lab.bench.streams import Repeated
 from hal.emulators.emulator import Emulator
 from hal.emulators.faults import DEFAULT_SECONDS, Fault
+from hal.emulators.registry import firmware_for
 from hal.emulators.simulated_drive import SimulatedDrive
-from hal.emulators.table import firmware_for
 from hal.errors import DeviceError
 from hal.stream import Source
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from edge.config import Config
 from edge.lab.corpus import Labelled
 from edge.lab.evaluation.folds import fitted_to, left_out_configs
 from edge.lab.evaluation.intervals import summarise
@@ -14,7 +15,6 @@ from edge.lab.evaluation.studies import Findings, Studies, pool_findings
 from edge.lab.evaluation.trace import trace
 from edge.lab.training.fitting import Fitter, configured_path
 from edge.lab.workers import Workers
-from edge.service.config import Config
 from hal.errors import RecordingError
 
 FORMAT = "wakeline-evaluation"

@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
+from edge.config import Config
 from edge.detectors.model_file import load_model, shipped_path
 from edge.lab.corpus import Labelled
 from edge.lab.training.fitting import Fitter, configured_path
 from edge.lab.training.recipe import TrainingError
-from edge.lab.training.table import TRAINERS
-from edge.service.config import Config
+from edge.lab.training.registry import TRAINERS
 
 
 def fitted_to(config: Config) -> dict[str, set[str]]:

@@ -11,7 +11,7 @@ from scipy.stats import rankdata
 from edge.dsp.subspace import Doubles
 from edge.lab.evaluation.trace import Track
 from edge.lab.labels import AWAKE, Labels
-from edge.service.episodes import SEPARATE_WARNINGS_S
+from edge.monitor.episodes import SEPARATE_WARNINGS_S
 from hal.stream import Mask
 
 START_S = 180.0  # the baseline's time

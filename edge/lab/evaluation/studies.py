@@ -3,10 +3,10 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
+from edge.config import Config
 from edge.lab.corpus import Labelled
 from edge.lab.evaluation import study_ppca, study_rpca, study_scores, study_svd
 from edge.lab.evaluation.trace import Observer, Trace
-from edge.service.config import Config
 
 Findings = dict[str, Any]  # of one recording, by study
 

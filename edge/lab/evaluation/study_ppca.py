@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from edge.detectors.ppca import BANDS_HZ
+from edge.config import Config
+from edge.detectors.ppca.detector import BANDS_HZ
 from edge.lab.corpus import Labelled
 from edge.lab.evaluation.classes import mean_rates, rates
 from edge.lab.labels import AWAKE
 from edge.lab.training.ppca import MIN_TRIALS, SLEEP, Collector, cross_validate
-from edge.service.config import Config
 
 Finding = dict[str, dict[str, float]]  # by band
 

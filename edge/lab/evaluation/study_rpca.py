@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import wilcoxon
 
+from edge.config import Config
+from edge.detectors.rpca.epochs import BANDS_HZ, EPOCH_S, EpochShaper
+from edge.detectors.rpca.low_rank import decompose
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
-from edge.dsp.lapse_epochs import BANDS_HZ, EPOCH_S, EpochShaper
-from edge.dsp.low_rank import decompose
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.evaluation.classes import mean_by_person
 from edge.lab.labels import AWAKE, Labels
-from edge.service.config import Config
 from hal.stream import Floats
 
 PARTS = ("original", "sparse", "low_rank")

@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.stats import ttest_ind_from_stats
 
+from edge.config import Config
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.evaluation.classes import mean_by_person
 from edge.lab.evaluation.trace import Trace
 from edge.lab.labels import AWAKE, LANE_SMOOTHING_S, Labels, Series, moving_mean
-from edge.service.config import Config
 
 SORTED_BINS = 5  # of equal width, over each recording's range of performance
 MIN_UPDATES = 20

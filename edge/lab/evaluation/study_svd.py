@@ -9,8 +9,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from edge.detectors.svd import Judge
-from edge.detectors.svd_features import Layout, Segments
+from edge.config import Config
+from edge.detectors.svd.detector import Judge
+from edge.detectors.svd.features import Layout, Segments
 from edge.dsp.frame import Frame
 from edge.dsp.spectra import POWER_FLOOR
 from edge.dsp.subspace import Doubles, truncated_energy_percent
@@ -20,7 +21,6 @@ from edge.lab.labels import AWAKE
 from edge.lab.training import svd as training
 from edge.lab.training.recipe import TrainingError
 from edge.lab.training.svd import Examples, joined
-from edge.service.config import Config
 from hal.stream import Mask
 
 BANDS = ("total", "theta", "alpha", "beta")

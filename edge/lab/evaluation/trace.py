@@ -7,15 +7,15 @@ from typing import Protocol
 
 import numpy as np
 
-from edge.alerts.policy import Assessment, Policy
+from edge.config import Config
 from edge.detectors.base import Reading
-from edge.detectors.rpca import rearmost
+from edge.detectors.rpca.detector import rearmost
 from edge.dsp.frame import Frame
 from edge.dsp.spectra import BANDS_HZ, POWER_FLOOR
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
-from edge.service.config import Config
-from edge.service.monitor import Monitor
+from edge.monitor.monitor import Monitor
+from edge.monitor.policy import Assessment, Policy
 from hal.status import Level, State
 from hal.stream import Mask
 

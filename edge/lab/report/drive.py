@@ -11,7 +11,7 @@ from edge.lab.report.signal import Signal
 from edge.lab.report.summary import STATE_WORDS, counted, in_words
 from edge.lab.report.timeline import Columns, Series, Timeline
 from edge.lab.report.tracks import as_readings, drawing, line, rule, spans, time_axis, track
-from edge.service.episodes import SEPARATE_WARNINGS_S
+from edge.monitor.episodes import SEPARATE_WARNINGS_S
 from edge.service.wording import as_duration
 from hal.recordings.events import Event
 from hal.status import Level, State

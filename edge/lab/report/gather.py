@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
 
+from edge.config import Config
 from edge.lab.report.signal import Signal
 from edge.lab.report.timeline import Columns, Timeline
-from edge.service.config import Config
-from edge.service.monitor import Monitor
-from edge.service.trips import Trip, TripEvent
-from edge.service.update import Update
+from edge.monitor.monitor import Monitor
+from edge.monitor.update import Update
+from edge.service.storage.trips import Trip, TripEvent
 from hal.errors import RecordingError
 from hal.recordings import open_recording
 from hal.recordings.events import Event

@@ -9,7 +9,7 @@ from edge.detectors.rissa.detector import Rissa
 from edge.dsp.frame import WINDOW_HOPS, Artifact
 from edge.dsp.spectra import FREQUENCIES_HZ, POWER_FLOOR
 from edge.lab.report.timeline import Columns, Values
-from edge.service.monitor import Monitor
+from edge.monitor.monitor import Monitor
 
 _FLAGS = np.array([int(artifact) for artifact in Artifact])
 _WARNS_ALONE = 50.0  # a detector's evidence

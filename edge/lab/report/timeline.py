@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.service.episodes import UPDATE_S, Episode, extend_episodes
-from edge.service.update import Update
+from edge.monitor.episodes import UPDATE_S, Episode, extend_episodes
+from edge.monitor.update import Update
 from hal.status import Level, State
 from hal.stream import Mask
 

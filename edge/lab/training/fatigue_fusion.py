@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
-from edge.detectors.fusion import KIND, log_odds
 from edge.detectors.model_file import Model
-from edge.detectors.table import DETECTORS, build_detectors
+from edge.detectors.registry import DETECTORS, build_detectors
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, SLEEPY
 from edge.lab.training.recipe import Learning, Recipe, Trainer, TrainingError, require
-from edge.service.episodes import SEPARATE_WARNINGS_S
-from edge.service.monitor import RELEARN_AFTER_S
+from edge.monitor.episodes import SEPARATE_WARNINGS_S
+from edge.monitor.fusion import KIND, log_odds
+from edge.monitor.monitor import RELEARN_AFTER_S
 from hal.stream import Mask
 
 if TYPE_CHECKING:
-    from edge.service.config import Config
+    from edge.config import Config
 
 FALSE_WARNINGS_AN_HOUR = 0.3  # for the blend; the fast paths and new people add their own
 _SETTLED_S = 180.0  # of a recording, left to the baselines

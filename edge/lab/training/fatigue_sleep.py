@@ -20,7 +20,7 @@ from edge.lab.training.recipe import Learning, Recipe, Trainer, require
 from hal.stream import Floats
 
 if TYPE_CHECKING:
-    from edge.service.config import Config
+    from edge.config import Config
 
 _BANDS = list(LEVEL_BANDS_HZ)
 # Alpha is left to the other detectors: it rises with drowsiness and then vanishes.

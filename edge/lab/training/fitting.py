@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel
 
+from edge.config import Config
 from edge.detectors.model_file import Model, save_model
 from edge.lab.corpus import Labelled, count_people, shared_channels
 from edge.lab.training.recipe import Recipe, TrainingError
-from edge.lab.training.table import TRAINERS
+from edge.lab.training.registry import TRAINERS
 from edge.lab.workers import Workers
-from edge.service.config import Config
 
 _Table = TypeVar("_Table", bound=BaseModel)
 

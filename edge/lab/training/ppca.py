@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from edge.detectors.model_file import Model
-from edge.detectors.ppca import (
+from edge.detectors.ppca.detector import (
     BANDS_HZ,
     SMOOTH_TRIALS,
     TRIAL_S,
@@ -14,16 +14,16 @@ from edge.detectors.ppca import (
     Trials,
     WakeBaseline,
 )
+from edge.detectors.ppca.two_stage import TwoStagePpca, sphering
 from edge.dsp.frame import Frame
 from edge.dsp.subspace import Doubles
-from edge.dsp.two_stage_ppca import TwoStagePpca, sphering
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE, SLEEPY
 from edge.lab.training.recipe import Learning, Recipe, Trainer, calibrate, require
 from hal.stream import Floats, Mask
 
 if TYPE_CHECKING:
-    from edge.service.config import Config
+    from edge.config import Config
 
 SEGMENTS, TEST_SEGMENTS, REPEATS = 10, 3, 10  # the paper's cross-validation
 MIN_TRIALS = SEGMENTS  # of each class

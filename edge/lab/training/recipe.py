@@ -14,7 +14,7 @@ from edge.lab.labels import Labels
 from hal.errors import WakelineError
 
 if TYPE_CHECKING:
-    from edge.service.config import Config
+    from edge.config import Config
 
 Features = TypeVar("Features")
 

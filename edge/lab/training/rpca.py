@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.linear_model import LogisticRegression
 
 from edge.detectors.model_file import Model
-from edge.detectors.rpca import BASELINE_EPOCHS, RpcaFit, SparsePower, rearmost
-from edge.dsp.lapse_epochs import BANDS_HZ, EPOCH_S
+from edge.detectors.rpca.detector import BASELINE_EPOCHS, RpcaFit, SparsePower, rearmost
+from edge.detectors.rpca.epochs import BANDS_HZ, EPOCH_S
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE, SLEEPY, Labels
@@ -17,7 +17,7 @@ from hal.montage import electrode
 from hal.stream import Mask
 
 if TYPE_CHECKING:
-    from edge.service.config import Config
+    from edge.config import Config
 
 MIN_EPOCHS = 8  # of each class
 LAPSE = 0.5  # an index from here on counts as the sleepy class: a reaction 1.1 s late

@@ -7,8 +7,8 @@ import numpy as np
 from sklearn.svm import SVC
 
 from edge.detectors.model_file import Model
-from edge.detectors.svd import REGIONS, SvdFit, SvdSettings
-from edge.detectors.svd_features import Layout, SvdFeatures
+from edge.detectors.svd.detector import REGIONS, SvdFit, SvdSettings
+from edge.detectors.svd.features import Layout, SvdFeatures
 from edge.dsp.frame import Frame
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled, shared_channels
@@ -18,7 +18,7 @@ from hal.montage import position
 from hal.stream import Mask
 
 if TYPE_CHECKING:
-    from edge.service.config import Config
+    from edge.config import Config
 
 SETTLE_S = 10.0  # into a label, before the fading mean is taken to show it
 PENALTY = 0.1  # the SVM's C

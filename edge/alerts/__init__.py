@@ -1,1 +1,0 @@
-"""When to warn, and what a warning looks and sounds like."""

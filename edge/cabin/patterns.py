@@ -1,0 +1,95 @@
+"""What each state and level looks and sounds like.
+
+Looks differ in rhythm as well as colour, and tones in rhythm as well as pitch, so that a lamp
+of one colour, a colour-blind driver and a buzzer of one pitch lose nothing.
+"""
+
+import math
+
+from hal.outputs.cue import DARK, Colour, Cue, Glow, Look, Note, Tone
+from hal.status import Level, State, Status
+
+FAINT_GREEN: Colour = (0, 20, 2)  # lit, so that a dead system never passes for an alert driver
+SOFT_WHITE: Colour = (60, 60, 60)
+FAINT_WHITE: Colour = (20, 20, 20)
+DAYLIGHT_BLUE: Colour = (40, 110, 255)
+ORANGE: Colour = (255, 70, 0)
+DIM_ORANGE: Colour = (50, 14, 0)
+RED: Colour = (255, 0, 0)
+VIOLET: Colour = (110, 0, 140)  # not monitoring: like none of the warnings
+
+_LEARNING = Look(Level.NONE, (Glow(SOFT_WHITE, 2.0), Glow(FAINT_WHITE, 2.0)))
+# The alarm flashes at 2 Hz; above 3 Hz a light can set off a seizure.
+_GLOWS = {
+    Level.NONE: (Glow(FAINT_GREEN, 1.0),),
+    Level.NUDGE: (Glow(DAYLIGHT_BLUE, 1.0),),
+    Level.WARNING: (Glow(ORANGE, 0.5), Glow(DIM_ORANGE, 0.5)),
+    Level.ALARM: (Glow(RED, 0.25), Glow(DARK, 0.25)),
+}
+# A warning that outlasts the signal keeps its colour, and takes turns with violet.
+_GLOWS_WITHOUT_SIGNAL = {
+    Level.NONE: (Glow(VIOLET, 0.5), Glow(DARK, 1.5)),
+    Level.NUDGE: (Glow(DAYLIGHT_BLUE, 1.5), Glow(VIOLET, 0.5)),
+    Level.WARNING: (*_GLOWS[Level.WARNING], Glow(ORANGE, 0.5), Glow(VIOLET, 0.5)),
+    Level.ALARM: (*_GLOWS[Level.ALARM], Glow(RED, 0.25), Glow(VIOLET, 0.25)),
+}
+
+
+def _notes(pitches_hz: tuple[int, ...], each_s: float, rest_s: float) -> tuple[Note, ...]:
+    return tuple(note for hz in pitches_hz for note in (Note(hz, each_s), Note(0, rest_s)))
+
+
+# Sleep gets the fastest rhythm, near the pitch that the ear hears best.
+_NOTES_BY_CAUSE = {
+    State.DROWSY: _notes((660, 880), 0.35, 0.1),
+    State.DISTRACTED: _notes((1320, 1320, 1320), 0.08, 0.12),
+    State.ASLEEP: _notes((2000, 2600) * 3, 0.11, 0.04),
+}
+_WARNING_PAUSE_S, _WARNING_GAINS = 3.0, (0.3, 0.6)  # a soft start: a startled driver swerves
+_ALARM_PAUSE_S, _ALARM_GAINS = 0.25, (0.6, 1.0)
+_REMINDER_S = 60.0  # the light says "not monitoring" all the time; the tone only reminds
+_FLAPPING_S = 8.0  # a loose electrode must not beep without end, yet each loss is told within 10 s
+
+CHIME = Tone("chime", _notes((523, 659, 784, 1047), 0.12, 0.02), math.inf, 0.4, 0.4, math.inf)
+SIGNAL_LOST = Tone(
+    "no_signal",
+    (*_notes((587, 494), 0.15, 0.05), *_notes((392,), 0.5, 0.1)),
+    _REMINDER_S,
+    0.5,
+    0.5,
+    _FLAPPING_S,
+)
+
+_NOT_MONITORING = Look(Level.NONE, _GLOWS_WITHOUT_SIGNAL[Level.NONE])
+STARTING = Cue(None, _NOT_MONITORING, (CHIME,))
+STALLED = Cue(None, _NOT_MONITORING, (SIGNAL_LOST,))
+
+
+def cause_of(status: Status, earlier: State | None) -> State | None:
+    """What the warning is about: a held warning keeps its cause when the state moves on."""
+    if status.state in _NOTES_BY_CAUSE:
+        return status.state
+    return earlier if status.level > Level.NONE else None
+
+
+def cue_for(status: Status, cause: State | None) -> Cue:
+    lost = (SIGNAL_LOST,) if status.state is State.NO_SIGNAL else ()
+    if status.level < Level.WARNING:
+        return Cue(status, _look(status), (CHIME, *lost))
+    return Cue(status, _look(status), (_warning_tone(status.level, cause), *lost))
+
+
+def _look(status: Status) -> Look:
+    if status.state is State.NO_SIGNAL:
+        return Look(status.level, _GLOWS_WITHOUT_SIGNAL[status.level])
+    if status.state is State.LEARNING and status.level == Level.NONE:
+        return _LEARNING
+    return Look(status.level, _GLOWS[status.level])
+
+
+def _warning_tone(level: Level, cause: State | None) -> Tone:
+    if level == Level.ALARM:
+        cause = cause or State.ASLEEP
+        return Tone(cause.value, _NOTES_BY_CAUSE[cause], _ALARM_PAUSE_S, *_ALARM_GAINS)
+    cause = cause or State.DROWSY
+    return Tone(cause.value, _NOTES_BY_CAUSE[cause], _WARNING_PAUSE_S, *_WARNING_GAINS)

@@ -1,0 +1,1 @@
+"""Subcommands for devices, the vehicle and the running service."""

@@ -1,0 +1,109 @@
+"""`wakeline doctor`: what would keep the monitor from working, and how to mend it."""
+
+import os
+import pwd
+import sys
+from collections.abc import Iterable
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from edge.cabin.cabin import check_cabin
+from edge.cli.commands.live.run import with_source
+from edge.config import Config, load_config
+from edge.monitor.monitor import Monitor
+from edge.service import checks
+from edge.service.status_socket import ask, sockets_in
+from edge.service.storage import paths
+from edge.service.storage.durable import Document
+from hal.errors import ConfigError
+from hal.headsets.connect import check_headset, used_inputs
+from hal.headsets.registry import parse_source
+from hal.outputs.settings import CabinSections
+from hal.stream import StreamInfo
+from hal.text import printable
+
+
+@click.command()
+@click.option(
+    "--config",
+    "path",
+    type=click.Path(path_type=Path),
+    help=f"A config file. Default: {paths.SERVICE_CONFIG}, if it exists.",
+)
+@click.option("--source", metavar="DEVICE[:ADDRESS]", help="The headset, as for `wakeline run`.")
+@click.option("--config-only", is_flag=True, help="Check the config, and touch no device.")
+def command(path: Path | None, source: str | None, config_only: bool) -> None:
+    """Check config, devices, permissions and outputs. Nothing sounds, lights up or is sent.
+
+    With sudo, the installed service is checked with its own user's permissions. The exit status
+    is 1 if there is a fault, and 2 if the config is wrong.
+    """
+    if path is None and source is None and os.path.lexists(paths.SERVICE_CONFIG):
+        path = paths.SERVICE_CONFIG
+    is_service = path is not None and path.resolve() == paths.SERVICE_CONFIG.resolve()
+    if is_service and os.geteuid() != 0:
+        raise ConfigError("the installed service's files are private. Run: sudo wakeline doctor")
+    config = with_source(load_config(path), source)
+    if config_only or config.headset.source:
+        driver = parse_source(config.headset.source)[0]
+        channels = tuple(used_inputs(driver, config).values())
+        Monitor(StreamInfo(driver.rate_hz, channels), config)  # it reads the model files
+    _show("config", [], str(path or "the defaults"))
+    if config_only:
+        return
+    faults = _check_service(config) if is_service else 0
+    faults += _check_devices(config, _run_using(path, config))
+    default_data = paths.SERVICE_DATA if is_service else paths.own_data_folder()
+    data = config.storage.folder or default_data
+    faults += _show("storage", checks.storage_faults(config, data), str(data))
+    for advice in (*checks.cabin_advice(config), *(checks.machine_advice() if is_service else ())):
+        click.echo(f"note   {advice}")
+    sys.exit(1 if faults else 0)
+
+
+def _check_service(config: Config) -> int:
+    """It also takes on the service's user, so that later checks meet its permissions."""
+    faults = list(checks.service_faults(config))
+    try:
+        user = pwd.getpwnam(paths.SERVICE_USER)
+    except KeyError:
+        return _show("service", ["it is not installed. Run: sudo deploy/install.sh"], "")
+    os.initgroups(user.pw_name, user.pw_gid)
+    os.setgid(user.pw_gid)
+    os.setuid(user.pw_uid)
+    if not os.access(paths.SERVICE_CONFIG, os.R_OK):
+        faults.append(f"it cannot read its config. Run: sudo chgrp wakeline {paths.SERVICE_CONFIG}")
+    return _show("service", faults, "enabled and running")
+
+
+def _check_devices(config: Config, running: Document | None) -> int:
+    if running is None:
+        headset, cabin = check_headset(config), check_cabin(config)
+    else:  # it holds the devices, and probing them would disturb it
+        faults = {part: text for part, text in running["faults"].items() if part != "storage"}
+        headset = [faults.pop("headset")] if "headset" in faults else []
+        cabin = [f"{part}: {text}" for part, text in faults.items()]
+    tables = [name for name in CabinSections.model_fields if getattr(config, name)]
+    return _show("headset", headset, str(config.headset.source)) + _show(
+        "cabin", cabin, ", ".join(tables) or "nothing is configured"
+    )
+
+
+def _run_using(path: Path | None, config: Config) -> Document | None:
+    setup = (path and str(path.resolve()), config.headset.source)
+    for folder in (paths.SERVICE_RUNTIME, paths.own_runtime_folder()):
+        with suppress(OSError):
+            for report in filter(None, map(ask, sockets_in(folder))):
+                if (report["config"], report["source"]) == setup:
+                    return report
+    return None
+
+
+def _show(part: str, faults: Iterable[str], when_well: str) -> int:
+    """Gives the number of faults."""
+    lines = [f"FAULT  {part}: {fault}" for fault in faults]
+    for line in lines or [f"ok     {part}: {when_well}"]:
+        click.echo(printable(line))
+    return len(lines)

@@ -1,0 +1,142 @@
+"""`wakeline fit`: live contact quality by electrode, and what to do about a bad one."""
+
+import math
+import sys
+from collections.abc import Iterator
+from contextlib import closing, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import click
+import numpy as np
+from rich.console import Console, Group
+from rich.live import Live
+from rich.table import Table
+from rich.text import Text
+
+from edge.cli.commands.live.run import with_source
+from edge.config import load_config
+from edge.dsp.frame import Contact, Frame
+from edge.dsp.frontend import FrontEnd
+from hal.errors import DeviceError
+from hal.headsets.base import Driver
+from hal.headsets.connect import open_headset
+from hal.headsets.headset import Headset
+from hal.headsets.registry import parse_source
+from hal.stream import Mask
+
+_PIPED_S = 10.0  # nobody watches a pipe, so the look ends
+_SEARCH_S = 20.0  # a radio may need several tries; a port that fails once will fail again
+_SETTLE_S = 2.0  # of samples, for the filter and the first verdicts
+_VERDICTS = {  # `{cure}` is the headset's own
+    Contact.GOOD: ("good", ""),
+    Contact.MISSING: ("no data", "Bring the headset closer to the receiver."),
+    Contact.RAILED: ("railed", "It does not touch the skin. {cure}"),
+    Contact.DEAD: ("flat", "Check its lead; if the input is unused, leave it out of channels."),
+    Contact.NOISY: ("noisy", "Move away from chargers and cables. {cure}"),
+    Contact.LOOSE: ("loose", "Keep still, and tighten the headset. {cure}"),
+}
+_OFF_SKIN = ("off the skin", "{cure}")
+_ALL_BAD = "No electrode is good: check the reference and ground contacts first."
+
+
+@dataclass(frozen=True)
+class Electrode:
+    name: str
+    verdict: str
+    advice: str  # none for a good one
+    amplitude_uv: float
+
+
+@dataclass(frozen=True)
+class Look:
+    headline: str
+    electrodes: list[Electrode]
+
+    @property
+    def is_good(self) -> bool:
+        return bool(self.electrodes) and not any(each.advice for each in self.electrodes)
+
+
+@click.command()
+@click.option("--config", "config_path", type=click.Path(path_type=Path), help="A config file.")
+@click.option(
+    "--source", metavar="DEVICE[:ADDRESS]", help="The headset; it overrides the config's."
+)
+@click.option(
+    "--seconds",
+    type=click.IntRange(min=3),
+    help="Stop after this much signal. Default: at Ctrl-C in a terminal, else 10.",
+)
+def command(config_path: Path | None, source: str | None, seconds: int | None) -> None:
+    """Show each electrode's contact while you put the headset on.
+
+    The exit status is 0 if every electrode ends up good, and 1 if not.
+    """
+    config, console = with_source(load_config(config_path), source), Console()
+    driver, address = parse_source(config.headset.source)
+    search_s = 0.0 if address and "/" in address else _SEARCH_S
+    look = Look(f"Connecting to the {driver.title}.", [])
+    with (
+        suppress(KeyboardInterrupt),
+        closing(open_headset(config)) as headset,
+        Live(_drawn(look), console=console, auto_refresh=False, transient=True) as live,
+    ):
+        limit_s = seconds or (math.inf if console.is_terminal else _PIPED_S)
+        for look in _looks(headset, driver, search_s, limit_s):
+            live.update(_drawn(look), refresh=True)
+    console.print(_drawn(look))
+    sys.exit(0 if look.is_good else 1)
+
+
+def _looks(headset: Headset, driver: Driver, search_s: float, limit_s: float) -> Iterator[Look]:
+    front_end, rate_hz = FrontEnd(headset.info), headset.info.rate_hz
+    first_s: float | None = None
+    off_skin: Mask | None = None
+    for block in headset.blocks():
+        if block.length:
+            first_s = block.start / rate_hz if first_s is None else first_s
+            off_skin = block.off_skin
+        elif first_s is None and headset.has_failed and block.start >= search_s * rate_hz:
+            raise DeviceError(headset.fault)
+        for frame in front_end.push(block):
+            seen_s = 0.0 if first_s is None else frame.t - first_s
+            if headset.fault:
+                yield Look(f"No signal: {headset.fault}", [])
+            elif seen_s >= _SETTLE_S:
+                electrodes = _electrodes(headset, driver, frame, off_skin)
+                yield Look(_headline(headset, driver, electrodes), electrodes)
+            if seen_s >= limit_s:
+                return
+
+
+def _electrodes(
+    headset: Headset, driver: Driver, frame: Frame, off_skin: Mask | None
+) -> list[Electrode]:
+    amplitudes = np.std(frame.samples(), axis=1).tolist()
+    electrodes = []
+    for row, name in enumerate(headset.info.channels):
+        is_off = off_skin is not None and off_skin[row]
+        verdict, advice = _OFF_SKIN if is_off else _VERDICTS[Contact(frame.contact[row])]
+        advice = advice.format(cure=driver.contact_cure)
+        electrodes.append(Electrode(name, verdict, advice, amplitudes[row]))
+    return electrodes
+
+
+def _headline(headset: Headset, driver: Driver, electrodes: list[Electrode]) -> str:
+    good = sum(not each.advice for each in electrodes)
+    parts = [f"{driver.title}: {good} of {len(electrodes)} electrodes good"]
+    if headset.battery_percent is not None:
+        parts.append(f"battery {headset.battery_percent:.0f}%")
+    if headset.lost_samples:
+        parts.append(f"{headset.lost_samples} samples lost")
+    return ", ".join(parts) + "." + ("" if good else f" {_ALL_BAD}")
+
+
+def _drawn(look: Look) -> Group:
+    table = Table("electrode", "contact", "µV rms", "what to do", box=None)
+    table.columns[2].justify = "right"
+    for each in look.electrodes:
+        verdict = Text(each.verdict, style="bold red" if each.advice else "green")
+        table.add_row(Text(each.name), verdict, f"{each.amplitude_uv:.0f}", Text(each.advice))
+    return Group(Text(look.headline), *([table] if look.electrodes else []))

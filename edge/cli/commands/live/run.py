@@ -1,0 +1,115 @@
+"""`wakeline run`: the live monitor, under systemd or in a terminal."""
+
+import faulthandler
+import json
+import logging
+import os
+import select
+import signal
+import sys
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from edge.config import Config, load_config
+from edge.monitor.update import Update
+from edge.service.daemon import Daemon
+from edge.service.journal import LineWriter, logging_to_stderr
+from edge.service.systemd import Notifier
+from edge.service.wording import as_duration, describe, describe_service
+from hal.errors import DeviceError
+from hal.status import Level
+
+_SEARCH_S = 20.0  # a radio may need several tries; a port that fails once will fail again
+_STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.option("--config", "config_path", type=click.Path(path_type=Path), help="A config file.")
+@click.option(
+    "--source",
+    metavar="DEVICE[:ADDRESS]",
+    help="The headset, such as cyton:/dev/ttyUSB0 or muse. It overrides the config's.",
+)
+@click.option("--jsonl", is_flag=True, help="Print each update as a line of JSON.")
+@click.option(
+    "--wait/--no-wait",
+    default=None,
+    help="Wait for a headset that is missing at the start, or exit. "
+    "Default: wait with --config, exit without.",
+)
+def command(config_path: Path | None, source: str | None, jsonl: bool, wait: bool | None) -> None:
+    """Monitor a live headset until stopped. In a terminal, Enter acknowledges an alarm."""
+    faulthandler.enable()  # the watchdog's SIGABRT then shows where the loop hung
+    config, notifier = with_source(load_config(config_path), source), Notifier()
+    if wait is None:
+        wait = config_path is not None or notifier.is_supervised
+    daemon = Daemon(config, config_path, notifier)
+    for number in _STOP_SIGNALS:
+        if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, lambda *_: daemon.close())
+
+    with logging_to_stderr(), closing(LineWriter(sys.stdout.fileno())) as output, daemon:
+        show = _view(output, jsonl=jsonl, is_service=notifier.is_supervised)
+        for update in daemon.updates():
+            if not (wait or daemon.has_streamed):
+                _give_up_on_a_fault(daemon, config, update)
+            show(update)
+            if _enter_was_pressed():
+                daemon.acknowledge()
+            if output.is_broken:
+                daemon.close()
+
+
+def with_source(config: Config, source: str | None) -> Config:
+    if source is None:
+        return config
+    return config.model_copy(
+        update={"headset": config.headset.model_copy(update={"source": source})}
+    )
+
+
+def _give_up_on_a_fault(daemon: Daemon, config: Config, update: Update) -> None:
+    fault = daemon.headset.fault
+    if fault is None or fault.startswith("connecting"):
+        return
+    if "/" in (config.headset.source or "") or update.t >= _SEARCH_S:
+        daemon.close()
+        raise DeviceError(f"{fault} To wait for the headset, add --wait.")
+
+
+def _view(output: LineWriter, *, jsonl: bool, is_service: bool) -> Callable[[Update], None]:
+    if jsonl:
+        return lambda update: output.write(json.dumps(update.as_json()))
+    shown = None
+
+    def show_changes(update: Update) -> None:
+        nonlocal shown
+        state, level = update.status.state, update.status.level
+        words = describe_service(state) if is_service else describe(state, level)
+        if words == shown:
+            return
+        shown = words
+        if is_service:
+            log.info("%s", words)
+        else:
+            hint = ": press Enter to acknowledge" if level is Level.ALARM and _has_keys() else ""
+            output.write(f"{as_duration(update.t)}  {words}{hint}")
+
+    return show_changes
+
+
+def _has_keys() -> bool:
+    """A background job that read its terminal would be suspended."""
+    try:
+        return os.tcgetpgrp(0) == os.getpgrp()
+    except OSError:
+        return False
+
+
+def _enter_was_pressed() -> bool:
+    return _has_keys() and bool(select.select([0], [], [], 0)[0]) and bool(os.read(0, 1024))

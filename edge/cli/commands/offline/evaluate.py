@@ -1,0 +1,74 @@
+"""`wakeline evaluate`: measure detection on labelled recordings."""
+
+import json
+from pathlib import Path
+
+import click
+
+from edge.cli.recording_options import Hints, recording_options
+from edge.config import load_config
+from edge.lab.corpus import find_labelled
+from edge.lab.evaluation.evaluate import FORMAT, evaluate
+from edge.lab.evaluation.text import as_text
+from edge.lab.workers import Workers
+from hal.errors import ConfigError
+
+_PATH = click.Path(path_type=Path)
+
+
+@click.command()
+@click.argument("paths", metavar="FOLDER...", nargs=-1, required=True, type=_PATH)
+@click.option("--json", "json_path", type=_PATH, help="Also write JSON here; - prints it alone.")
+@click.option(
+    "--folds",
+    type=click.IntRange(2, 100),
+    help="Fit the shipped models again this many times, each without some of the people.",
+)
+@click.option("--fit-on", multiple=True, type=_PATH, help="The data for --folds.  [FOLDER]")
+@click.option("--papers/--no-papers", default=True, help="Give each paper's own measures too.")
+@click.option(
+    "--by-person", is_flag=True, help="Print every detector by person, not the fusion only."
+)
+@click.option("--config", "config_path", type=_PATH, help="A config file.")
+@click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [one a core]")
+@recording_options
+def command(
+    paths: tuple[Path, ...],
+    json_path: Path | None,
+    folds: int | None,
+    fit_on: tuple[Path, ...],
+    papers: bool,
+    by_person: bool,
+    config_path: Path | None,
+    jobs: int | None,
+    hints: Hints,
+) -> None:
+    """Run the vehicle's monitor over the labelled recordings in FOLDER, and measure it.
+
+    FOLDER is one set, a folder of sets, or a file. The labels decide which measures apply.
+    """
+    config = load_config(config_path)
+    if fit_on and not folds:
+        raise ConfigError("--fit-on goes with --folds. Add --folds 5.")
+    to_stdout = json_path == Path("-")
+    if json_path and not to_stdout:
+        _check_writable(json_path)
+    recordings = find_labelled(paths, hints, lambda text: click.echo(f"wakeline: {text}", err=True))
+    pool = find_labelled(fit_on, hints) if fit_on else None
+    workers = Workers(jobs, quiet=False)
+    result = evaluate(recordings, config, workers, folds=folds, pool=pool, papers=papers)
+    document = json.dumps(result, indent=1, allow_nan=False)
+    click.echo(document if to_stdout else as_text(result, by_person))
+    if json_path and not to_stdout:
+        json_path.write_text(document + "\n", encoding="utf-8")
+
+
+def _check_writable(path: Path) -> None:
+    """Before the run, which may take minutes. Only an earlier result is replaced."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise ConfigError(f"cannot write {path}. Give --json a file in a folder that exists.")
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(200)
+        if head and FORMAT.encode() not in head:
+            raise ConfigError(f"{path} holds something else. Give --json another name.")

@@ -1,0 +1,130 @@
+"""Reads the config file, and explains what is wrong with it."""
+
+import difflib
+import os
+import tomllib
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from edge.config.storage import ServiceSections
+from edge.monitor.settings import MonitorSections
+from hal.errors import ConfigError
+from hal.headsets.settings import HeadsetSections
+from hal.outputs.settings import CabinSections
+from hal.text import decode_text
+
+if TYPE_CHECKING:
+    from pydantic_core import ErrorDetails
+
+VERSION = 1
+_MAX_BYTES = 2**20
+
+
+class Config(MonitorSections, HeadsetSections, CabinSections, ServiceSections):
+    """Every table has defaults, so an empty file is valid."""
+
+    version: int = VERSION
+
+
+def load_config(path: Path | None) -> Config:
+    """The defaults where there is no path. Relative paths in the file start at its folder."""
+    if path is None:
+        return Config()
+    document = _read(path)
+    version = document.get("version", VERSION)
+    if str(version) != str(VERSION):
+        raise ConfigError(
+            f"{path}: version = {version!r}, and this Wakeline reads version {VERSION}. "
+            "Upgrade Wakeline, or correct that line."
+        )
+    while True:
+        try:
+            config: Config = _anchor_paths(Config.model_validate(document), path.absolute().parent)
+            return config
+        except ValidationError as error:
+            faults = error.errors(include_url=False)
+            if not any(_mend_case(document, fault) for fault in faults):
+                raise ConfigError(f"{path}: " + " ".join(map(_describe, faults))) from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"cannot read {path}: {error.strerror}. Check --config.") from None
+    if len(raw) > _MAX_BYTES:
+        raise ConfigError(f"{path} is over 1 MiB, so it is no config file. Check --config.")
+    try:
+        return tomllib.loads(decode_text(raw))
+    except (ValueError, RecursionError) as error:
+        raise ConfigError(
+            f"{path} is not valid TOML: {error}. Each line is a [table], a key = value or a "
+            '# comment; text goes in straight "quotes", and decimals take a point.'
+        ) from None
+
+
+def _mend_case(document: dict[str, Any], fault: "ErrorDetails") -> bool:
+    """Put a refused key or choice in lower case. Other text, such as a path, keeps its case."""
+    if not fault["loc"]:
+        return False
+    *parents, key = fault["loc"]
+    table: Any = document
+    try:
+        for parent in parents:
+            table = table[parent]
+        value = table[key]
+    except (KeyError, IndexError, TypeError):
+        return False
+    if fault["type"] == "extra_forbidden" and str(key).lower() not in table:
+        table[str(key).lower()] = table.pop(key)
+        return True
+    if fault["type"] in ("literal_error", "enum") and str(value) != str(value).lower():
+        table[key] = str(value).lower()
+        return True
+    return False
+
+
+def _describe(fault: "ErrorDetails") -> str:
+    name = ".".join(map(str, fault["loc"]))
+    if fault["type"] == "extra_forbidden":
+        known = _keys_of(fault["loc"][:-1])
+        close = difflib.get_close_matches(str(fault["loc"][-1]), known, n=1)
+        cure = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
+        return f"unknown key {name}. {cure}"
+    if fault["type"] == "tuple_type":
+        return f"{name}: it should be a list, in [square brackets]."
+    if fault["type"] == "missing":
+        return f"{name} is missing."
+    reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    # The value is left out: it may be a secret.
+    return f"{name}: {reason.rstrip('.')}." if name else f"{reason.rstrip('.')}."
+
+
+def _keys_of(location: tuple[int | str, ...]) -> list[str]:
+    model: type[BaseModel] = Config
+    for part in location:
+        field = model.model_fields.get(str(part))
+        model = (_model_in(field.annotation) if field else None) or model
+    return list(model.model_fields)
+
+
+def _model_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_model_in, get_args(annotation))), None)
+
+
+def _anchor_paths(value: Any, folder: Path) -> Any:
+    if isinstance(value, Path):
+        if "\0" in str(value):
+            raise ConfigError(f"the path {str(value)!r} holds a NUL character. Take it out.")
+        return folder / os.path.expanduser(value)  # noqa: PTH111 (Path's raises with no home)
+    if isinstance(value, dict):
+        return {key: _anchor_paths(item, folder) for key, item in value.items()}
+    if isinstance(value, BaseModel):
+        given = {key: _anchor_paths(getattr(value, key), folder) for key in value.model_fields_set}
+        return value.model_copy(update=given)
+    return value

@@ -1,0 +1,1 @@
+"""The Mahalanobis distance from the driver's alert spectrum."""

@@ -1,0 +1,1 @@
+"""Wake against sleep by probabilistic PCA."""

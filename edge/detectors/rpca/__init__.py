@@ -1,0 +1,1 @@
+"""Lapses by robust PCA."""

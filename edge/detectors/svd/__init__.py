@@ -1,0 +1,1 @@
+"""Mental distraction by singular value decomposition."""

@@ -1,0 +1,1 @@
+"""From frames to warnings, with no I/O: signal presence, detector runner, fusion and policy."""

@@ -1,0 +1,66 @@
+"""From the detectors' evidence to `fatigue` and `distraction`."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+from pydantic import field_validator
+
+from edge.detectors.base import Detector, Reading
+from edge.detectors.model_file import load_model, shipped_path
+from edge.detectors.registry import known_names
+from edge.detectors.rhythm import percent
+from hal.errors import ConfigError
+from hal.section import Section
+
+KIND = "fusion"
+_SUREST = 0.5  # percent short of certainty: no one detector outvotes the rest without limit
+
+
+class FusionSettings(Section):
+    model: Path | None = None  # from `wakeline train fusion`; else the shipped one
+    alone: tuple[str, ...] = ("eyes", "sleep")  # these warn by themselves, whatever the blend says
+
+    _check_names = field_validator("alone")(known_names)
+
+
+def log_odds(evidence: float) -> float:
+    evidence = min(max(evidence, _SUREST), 100 - _SUREST)
+    return math.log(evidence / (100 - evidence))
+
+
+class Fusion:
+    """Fatigue is the highest of a logistic blend and the detectors that may warn alone."""
+
+    def __init__(self, detectors: Mapping[str, Detector], settings: FusionSettings) -> None:
+        model = load_model(settings.model or shipped_path(KIND), KIND)
+        names = model.words("detectors")
+        weights, usual = (model.array(key, len(names)).tolist() for key in ("weights", "usual"))
+        # A detector with no value adds nothing, just as when it reads what is usual when alert.
+        self._terms = dict(zip(names, zip(weights, usual, strict=True), strict=True))
+        self._bias = model.number("bias")
+        self._alone = settings.alone
+        if not any(name in detectors for name in (*names, *settings.alone)):
+            raise ConfigError(
+                "no detector that runs can raise a warning. Take one out of detectors.off, "
+                "or add one to fusion.alone."
+            )
+        self._feeds = {name: detector.feeds for name, detector in detectors.items()}
+
+    def combine(self, readings: Mapping[str, Reading]) -> tuple[float | None, bool, float | None]:
+        """Fatigue, whether it is that of sleep, and distraction. None where nothing is known."""
+        blend, fatigue, asleep, distraction = self._bias, None, False, None
+        for name, reading in readings.items():
+            if self._feeds[name] == "distraction":
+                distraction = max(reading.evidence, distraction or 0.0)
+                continue
+            weight, usual = self._terms.get(name, (0.0, 0.0))
+            if weight:
+                blend += weight * (log_odds(reading.evidence) - usual)
+                fatigue = fatigue or 0.0
+            if name in self._alone:
+                fatigue = max(reading.evidence, fatigue or 0.0)
+                asleep |= reading.asleep and reading.evidence >= 50
+        if fatigue is not None:
+            fatigue = max(fatigue, percent(blend))
+        return fatigue, asleep, distraction

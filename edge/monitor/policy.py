@@ -1,0 +1,138 @@
+"""When to warn: a step function that is given its time."""
+
+from typing import NamedTuple
+
+from edge.monitor.settings import PolicySettings
+from hal.status import Level, State
+
+UNATTENDED_ACKNOWLEDGE_S = 10.0  # a replay has nobody to press the button
+
+
+class Assessment(NamedTuple):
+    has_signal: bool
+    fatigue: float | None = None  # None with a signal: the baseline is still being learnt
+    asleep: bool = False  # the fatigue is that of sleep or shut eyes
+    distraction: float | None = None
+    doubtful: bool = False  # the signal may be noise: it can raise a level, but not lower one
+
+
+class _Trigger:
+    """On after `delay_s` at the threshold; off after `hold_s` clearly below it."""
+
+    def __init__(self, threshold: float, settings: PolicySettings, delay_s: float = 0.0) -> None:
+        self._on_at, self._off_below = threshold, threshold - settings.hysteresis
+        self._delay_s, self._hold_s = delay_s, settings.hold_s
+        self._t = 0.0
+        self._changing_s: float | None = None
+        self.on = False
+        self.reached = False  # the latest value is at the threshold
+
+    def step(self, t: float, value: float | None, doubtful: bool = False) -> None:
+        """An unknown value changes nothing, and doubtful time does not count towards the end."""
+        step_s, self._t = t - self._t, t
+        self.reached = value is not None and value >= self._on_at
+        if value is None or not (value < self._off_below if self.on else self.reached):
+            self._changing_s = None
+            return
+        if self._changing_s is None:
+            self._changing_s = 0.0
+        elif not (self.on and doubtful):
+            self._changing_s += step_s
+        if self._changing_s >= (self._hold_s if self.on else self._delay_s):
+            self.on, self._changing_s = not self.on, None
+
+
+class Policy:
+    def __init__(self, settings: PolicySettings, unattended: bool = False) -> None:
+        self._settings, self._unattended = settings, unattended
+        self._nudge = _Trigger(settings.nudge_at, settings)
+        self._warn = _Trigger(settings.warn_at, settings)
+        self._distracted = _Trigger(settings.distracted_at, settings, settings.distracted_nudge_s)
+        self._distracted_warn = _Trigger(
+            settings.distracted_warn_at, settings, settings.distracted_warn_s
+        )
+        self._cause = State.DROWSY  # of the latest fatigue warning
+        self._last_asleep_at = float("-inf")
+        self._level = Level.NONE
+        self._warning_since: float | None = None
+        self._asleep_since: float | None = None
+        self._alarm_since: float | None = None
+        self._acknowledged_at = float("-inf")
+        self._acknowledging = False
+
+    def acknowledge(self) -> None:
+        """The driver pressed the button. With no warning to answer, it does nothing."""
+        self._acknowledging = self._level >= Level.WARNING
+
+    def step(self, t: float, seen: Assessment, parked: bool = False) -> tuple[State, Level]:
+        self._follow(t, seen)
+        unanswered_s = t - self._alarm_since if self._alarm_since is not None else 0.0
+        if self._acknowledging or (self._unattended and unanswered_s >= UNATTENDED_ACKNOWLEDGE_S):
+            self._acknowledged_at, self._acknowledging = t, False
+            self._stand_down()
+        if parked:
+            self._stand_down()
+        self._level = Level.NONE if parked else self._next_level(t)
+        return self._state(seen), self._level
+
+    def _follow(self, t: float, seen: Assessment) -> None:
+        fatigue = seen.fatigue if seen.has_signal else None
+        self._nudge.step(t, fatigue, seen.doubtful)
+        self._warn.step(t, fatigue, seen.doubtful)
+        if self._warn.reached:
+            if seen.asleep:
+                self._cause, self._last_asleep_at = State.ASLEEP, t
+            elif t - self._last_asleep_at >= self._settings.hold_s:
+                self._cause = State.DROWSY
+        # Distraction can be unknown for good while fatigue is known; it must not stay on then.
+        distraction = None if fatigue is None else seen.distraction or 0.0
+        self._distracted.step(t, distraction)
+        self._distracted_warn.step(t, distraction)
+
+    def _stand_down(self) -> None:
+        self._warning_since = self._asleep_since = self._alarm_since = None
+
+    def _next_level(self, t: float) -> Level:
+        if self._alarm_since is not None:
+            return Level.ALARM
+        settings = self._settings
+        asleep = self._warn.on and self._cause is State.ASLEEP
+        snooze_s = settings.asleep_snooze_s if asleep else settings.drowsy_snooze_s
+        # Hysteresis and lost signal keep a warning that sounds, but bring back none that was
+        # answered: that takes fresh evidence.
+        sounding = self._level >= Level.WARNING and self._acknowledged_at < t
+        rested = t - self._acknowledged_at >= snooze_s
+        if self._warn.on and (sounding or (rested and self._warn.reached)):
+            return self._escalate(t, asleep)
+        self._stand_down()
+        if self._distracted_warn.on and (sounding or (rested and self._distracted_warn.reached)):
+            return Level.WARNING
+        return Level.NUDGE if self._nudge.on or self._distracted.on else Level.NONE
+
+    def _escalate(self, t: float, asleep: bool) -> Level:
+        if self._warning_since is None:
+            self._warning_since = t
+        if not asleep:
+            self._asleep_since = None
+        elif self._asleep_since is None:
+            self._asleep_since = t
+        ignored = t - self._warning_since >= self._settings.drowsy_alarm_s
+        if self._asleep_since is not None:
+            ignored |= t - self._asleep_since >= self._settings.asleep_alarm_s
+        if ignored:
+            self._alarm_since = t
+        return Level.ALARM if ignored else Level.WARNING
+
+    def _state(self, seen: Assessment) -> State:
+        """The driver's, whatever the level: acknowledging changes no state, and so no baseline."""
+        if not seen.has_signal:
+            return State.NO_SIGNAL
+        if self._warn.on:
+            return self._cause
+        if seen.fatigue is None:
+            return State.LEARNING
+        if self._distracted_warn.on:
+            return State.DISTRACTED
+        if self._nudge.on:
+            return State.DROWSY
+        return State.DISTRACTED if self._distracted.on else State.ALERT

@@ -1,0 +1,1 @@
+"""What a run stores: trips, driver profiles and the crash checkpoint."""

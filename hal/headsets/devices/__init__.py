@@ -1,0 +1,1 @@
+"""One module a headset: its decoder and its link."""

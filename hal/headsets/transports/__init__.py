@@ -1,0 +1,1 @@
+"""Serial, Bluetooth Low Energy and WebSocket links to a headset."""

@@ -1,0 +1,1 @@
+"""Text tables, as each recording tool writes them."""

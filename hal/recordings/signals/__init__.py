@@ -1,0 +1,1 @@
+"""From a file's labelled columns to blocks of EEG and motion."""

@@ -1,0 +1,1 @@
+"""A file's sample rate and its gaps."""
