@@ -1,0 +1,26 @@
+"""What is wrong with a part of the system, in a form that code can act on and a user can read."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class FaultKind(StrEnum):
+    CONNECTING = "connecting"  # the first attempt has not ended yet
+    FAILED = "failed"  # missing, refused or raised an error: the part does nothing
+    HUNG = "hung"  # a call into it does not return
+    SILENT = "silent"  # connected, but nothing arrives
+    DEGRADED = "degraded"  # it works in part, and connecting anew would not mend it
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Code tests `part` and `kind`. `cause` and `cure` are sentences for the user."""
+
+    part: str  # a config table's name, such as "headset" or "sound", or "detectors.NAME"
+    kind: FaultKind
+    cause: str
+    cure: str = ""
+
+    @property
+    def message(self) -> str:
+        return f"{self.cause} {self.cure}".strip()
