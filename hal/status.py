@@ -12,6 +12,11 @@ class State(StrEnum):
     DISTRACTED = "distracted"
     NO_SIGNAL = "no_signal"
 
+    @property
+    def is_monitoring(self) -> bool:
+        """False where the state says nothing about the driver."""
+        return self not in (State.LEARNING, State.NO_SIGNAL)
+
 
 class Level(IntEnum):
     NONE = 0

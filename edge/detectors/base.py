@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 from edge.dsp.frame import Frame
 
 Snapshot = Mapping[str, Any]  # JSON-ready
+WARNING_EVIDENCE = 50.0  # every detector is scaled so that it would warn alone from here
 
 
 class DetectorOff(Exception):
@@ -17,6 +18,10 @@ class Reading(NamedTuple):
     score: float  # the method's own value, as its paper defines it
     evidence: float  # 0-100 towards what it feeds; at 50 it would warn if it ran alone
     asleep: bool = False  # the evidence is of sleep or shut eyes, not of mere drowsiness
+
+    @property
+    def warns(self) -> bool:
+        return self.evidence >= WARNING_EVIDENCE
 
 
 class Detector(ABC):

@@ -14,9 +14,11 @@ from hal.stream import Mask
 
 AWAKE = ("alert", "resting", "unreported")
 SLEEPY = ("drowsy", "asleep")
-KNOWN = (*AWAKE, *SLEEPY, "eyes_closed", "distracted")
+IMPAIRED = (*SLEEPY, "eyes_closed", "distracted")
+KNOWN = (*AWAKE, *IMPAIRED)
 
 REPORT_S = 10.0  # a `drowsy` event with no duration is a button press, and covers this before it
+REPORT_REACH_S = 60.0  # a warning this near to a report of drowsiness, on either side, counts
 LANE_SMOOTHING_S = 90.0  # as in the alert-model paper
 # Performance this many times the drive's best 5% (Cao et al.); in between it has no class.
 ALERT_RATIO, DROWSY_RATIO = 1.5, 2.5

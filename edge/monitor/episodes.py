@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
 from edge.monitor.update import Update
 from hal.status import Level, State
 
@@ -21,6 +24,11 @@ class Episode:
     @property
     def duration_s(self) -> float:
         return self.end_s - self.start_s + UPDATE_S
+
+
+def episode_starts(warned_s: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """Which of these ascending times, at each of which a warning was on, begin a new episode."""
+    return np.diff(warned_s, prepend=-np.inf) > SEPARATE_WARNINGS_S
 
 
 def extend_episodes(episodes: list[Episode], update: Update) -> None:

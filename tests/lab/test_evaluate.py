@@ -10,7 +10,7 @@ from edge.config import Config
 from edge.detectors.model_file import load_model
 from edge.lab.corpus import find_labelled
 from edge.lab.evaluation.folds import assign_folds, left_out_configs
-from edge.lab.training.fitting import Fitter
+from edge.lab.training import Fitter
 from edge.lab.workers import Workers
 from tests.lab.simulated import CAP, MUSE, background, two_states, with_rhythm, write
 

@@ -7,9 +7,9 @@ from sklearn.metrics import roc_auc_score
 
 from edge.lab.evaluation.intervals import summarise
 from edge.lab.evaluation.measures import MEASURES, Run, Sample, auc, measure
-from edge.lab.evaluation.study_scores import pool_groups
-from edge.lab.evaluation.trace import Track
 from edge.lab.labels import Labels
+from edge.lab.methods.rissa import pool_groups
+from edge.lab.trace import Track
 from hal.recordings.events import Event
 
 TIMES_S = np.arange(1, 7560) / 2  # an hour after the first 180 s

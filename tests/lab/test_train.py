@@ -6,7 +6,7 @@ from edge.cli.main import wakeline
 from edge.config import load_config
 from edge.detectors.model_file import load_model, shipped_path
 from edge.lab.corpus import find_labelled
-from edge.lab.training.fitting import shipped_names
+from edge.lab.training import shipped_names
 from edge.monitor.monitor import Monitor
 from hal.stream import Block
 from tests.lab.simulated import MUSE, background, stream, two_states, with_rhythm, write

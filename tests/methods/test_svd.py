@@ -11,7 +11,7 @@ from edge.detectors.svd.detector import Judge, Svd, SvdFit, SvdSettings, Svm
 from edge.detectors.svd.features import Layout, Segments
 from edge.detectors.svd.gratton import EogRegression
 from edge.dsp.subspace import oriented_energy, truncated_energy_percent
-from edge.lab.training.svd import Examples, fit_svm
+from edge.lab.methods.svd.training import Examples, fit_svm
 from hal.recordings import open_recording
 from tests.lab.simulated import CAP, MUSE, RATE_HZ, background, band_noise, frames, readings, stream
 

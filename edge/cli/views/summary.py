@@ -49,7 +49,7 @@ class Summary:
         ]
 
     def _warning_lines(self) -> list[str]:
-        if not set(self._updates_by_state) - {State.LEARNING, State.NO_SIGNAL}:
+        if not any(state.is_monitoring for state in self._updates_by_state):
             return [f"Nothing was judged: monitoring starts after {PROVISIONAL_S:g} s of good EEG."]
         count = len(self._warnings)
         lines = [f"{count} warning{'s' * (count > 1)}:" if count else "No warnings."]

@@ -10,7 +10,7 @@ import numpy as np
 
 from edge.cabin.cabin import open_cabin
 from edge.config import load_config
-from edge.lab.bench.stand_ins import FarSide
+from edge.lab.bench.fake_outputs import FakeOutputs
 from edge.lab.bench.streams import Repeated
 from edge.monitor.monitor import Monitor
 from edge.service.pacing import Paced
@@ -30,8 +30,8 @@ class Latency(NamedTuple):
 def measure_latency(changes: int) -> Latency:
     source, level = Paced(Repeated(SimulatedDrive(), math.inf), math.inf), Level.NONE
     delays_s = []
-    with tempfile.TemporaryDirectory() as folder, FarSide(Path(folder)) as far_side:
-        config = load_config(far_side.config_path)
+    with tempfile.TemporaryDirectory() as folder, FakeOutputs(Path(folder)) as outputs:
+        config = load_config(outputs.config_path)
         monitor = Monitor(source.info, config, unattended=True)
         with open_cabin(config) as cabin:
             cabin.wait_until_tried(_CONNECT_S)
@@ -43,8 +43,8 @@ def measure_latency(changes: int) -> Latency:
                     if update.status.level != level:
                         level = update.status.level
                         time.sleep(_REST_S)
-                        outputs = far_side.frames_at, far_side.lights_at
-                        delays_s.append([_first(times, published) - arrived for times in outputs])
+                        writes = outputs.frames_at, outputs.lights_at
+                        delays_s.append([_first(times, published) - arrived for times in writes])
                 if len(delays_s) >= changes:
                     break
     can_ms, light_ms = 1000 * np.percentile(delays_s, 99, axis=0, method="higher")

@@ -13,7 +13,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from edge.lab.bench.stand_ins import FarSide
+from edge.lab.bench.fake_outputs import FakeOutputs
 from edge.lab.bench.streams import Repeated
 from hal.emulators.emulator import Emulator
 from hal.emulators.faults import DEFAULT_SECONDS, Fault
@@ -47,7 +47,7 @@ class Start(NamedTuple):
 
 class _Service(NamedTuple):
     process: subprocess.Popen[bytes]
-    far_side: FarSide
+    outputs: FakeOutputs
     started_at: float
 
     def wait_for(self, t: float) -> None:
@@ -108,10 +108,10 @@ def _service(
 ) -> Iterator[_Service]:
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())
-        far_side = stack.enter_context(FarSide(Path(folder)))
+        outputs = stack.enter_context(FakeOutputs(Path(folder)))
         firmware = firmware_for("cyton")
         emulator = stack.enter_context(Emulator(firmware, source, speed=speed, faults=faults))
-        options = ["--config", str(far_side.config_path), "--source", emulator.source, "--jsonl"]
+        options = ["--config", str(outputs.config_path), "--source", emulator.source, "--jsonl"]
         started_at = time.monotonic()
         process = subprocess.Popen(
             [sys.executable, "-m", "edge", "run", *options],
@@ -122,16 +122,16 @@ def _service(
         )
         stack.enter_context(process)
         stack.callback(process.terminate)
-        yield _Service(process, far_side, started_at)
+        yield _Service(process, outputs, started_at)
 
 
 def _first_frame_s(env: dict[str, str]) -> float:
     with _service(SimulatedDrive(), speed=1.0, env=env) as service:
-        while not service.far_side.frames_at:
+        while not service.outputs.frames_at:
             if time.monotonic() > service.started_at + _NO_FRAME_S:
                 raise DeviceError("the service sent no CAN frame. Run `wakeline demo` to see why.")
             time.sleep(_POLL_S)
-        return service.far_side.frames_at[0] - service.started_at
+        return service.outputs.frames_at[0] - service.started_at
 
 
 def _import_s(statement: str, env: dict[str, str]) -> float:

@@ -11,9 +11,9 @@ from edge.lab.corpus import Labelled
 from edge.lab.evaluation.folds import fitted_to, left_out_configs
 from edge.lab.evaluation.intervals import summarise
 from edge.lab.evaluation.measures import MEASURES, Run, Sample, measure
-from edge.lab.evaluation.studies import Findings, Studies, pool_findings
-from edge.lab.evaluation.trace import trace
-from edge.lab.training.fitting import Fitter, configured_path
+from edge.lab.methods.registry import Findings, Studies, pool_findings
+from edge.lab.trace import trace
+from edge.lab.training import Fitter, configured_path
 from edge.lab.workers import Workers
 from hal.errors import RecordingError
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from edge.config import Config
 from edge.detectors.model_file import load_model, shipped_path
 from edge.lab.corpus import Labelled
-from edge.lab.training.fitting import Fitter, configured_path
-from edge.lab.training.recipe import TrainingError
-from edge.lab.training.registry import TRAINERS
+from edge.lab.methods.registry import TRAINERS
+from edge.lab.methods.trainer import TrainingError
+from edge.lab.training import Fitter, configured_path
 
 
 def fitted_to(config: Config) -> dict[str, set[str]]:

@@ -8,19 +8,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.stats import rankdata
 
+from edge.detectors.base import WARNING_EVIDENCE
 from edge.dsp.subspace import Doubles
-from edge.lab.evaluation.trace import Track
-from edge.lab.labels import AWAKE, Labels
-from edge.monitor.episodes import SEPARATE_WARNINGS_S
+from edge.lab.labels import AWAKE, REPORT_REACH_S, Labels
+from edge.lab.trace import Track
+from edge.monitor.episodes import episode_starts
 from hal.stream import Mask
 
 START_S = 180.0  # the baseline's time
-REPORT_REACH_S = 60.0  # either side of a press
 MIN_REPORTS = 10  # in a drive
 ONSET_GRACE_S = 120.0  # into the first sleep
 DISTRACTION_START_S = 90.0
 DISTRACTION_SETTLE_S = 10.0
-DISTRACTED_AT = 50.0
 
 # pooled: over all the time; drives: mean of recordings; people: mean of each person's mean.
 Pooling = Literal["pooled", "drives", "median", "people"]
@@ -76,7 +75,7 @@ def _false_warnings(run: Run) -> Sample | None:
     if not hours:
         return None
     warned = np.flatnonzero(run.track.warning & run.scored)
-    starts = warned[np.diff(run.times_s[warned], prepend=-np.inf) > SEPARATE_WARNINGS_S]
+    starts = warned[episode_starts(run.times_s[warned])]
     return Sample(int(alert[starts].sum()) / hours, hours)
 
 
@@ -137,9 +136,9 @@ def _distraction_hits(distracted: bool, run: Run) -> Sample | None:
     late = run.times_s >= DISTRACTION_START_S
     if distracted:
         task = labels.during(run.times_s, "distracted", after_s=DISTRACTION_SETTLE_S)
-        return run.share(values >= DISTRACTED_AT, task & late)
+        return run.share(values >= WARNING_EVIDENCE, task & late)
     rest = labels.during(run.times_s, *AWAKE) & ~labels.during(run.times_s, "distracted")
-    return run.share(values < DISTRACTED_AT, rest & late)
+    return run.share(values < WARNING_EVIDENCE, rest & late)
 
 
 def _balanced_accuracy(run: Run) -> Sample | None:
@@ -151,7 +150,7 @@ def _false_distraction(run: Run) -> Sample | None:
     values = run.track.distraction
     if values is None or run.labels.has("distracted") or np.isnan(values).all():
         return None
-    return run.share(values >= DISTRACTED_AT, run.during("alert"))
+    return run.share(values >= WARNING_EVIDENCE, run.during("alert"))
 
 
 MEASURES = {

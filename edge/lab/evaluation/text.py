@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from edge.lab.evaluation.measures import MEASURES, START_S
-from edge.lab.evaluation.study_rpca import PARTS
-from edge.lab.evaluation.trace import FUSION
+from edge.lab.methods.rpca.study import PARTS
+from edge.lab.trace import FUSION
 
 _Json = Mapping[str, Any]
 _RATES = ("accuracy", "sensitivity", "specificity", "balanced_accuracy")

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from edge.lab.report.gather import Report
+from edge.lab.report.content import Report
 from edge.lab.report.markup import Content, Markup, legend, note, section, shortened, table, tag
 from edge.lab.report.signal import Signal
 from edge.lab.report.summary import STATE_WORDS, counted, in_words

@@ -6,8 +6,8 @@ import numpy as np
 
 from edge.dsp.frame import Artifact
 from edge.dsp.spectra import BANDS_HZ, FREQUENCIES_HZ
+from edge.lab.report.content import Report
 from edge.lab.report.drive import quality_track
-from edge.lab.report.gather import Report
 from edge.lab.report.markup import Markup, bar, legend, note, section, shortened, table, tag
 from edge.lab.report.pictures import gradient, picture
 from edge.lab.report.signal import Signal

@@ -5,7 +5,7 @@ import hashlib
 from importlib import metadata, resources
 
 from edge.lab.report import drive, eeg
-from edge.lab.report.gather import Report
+from edge.lab.report.content import Report
 from edge.lab.report.markup import Markup, join, shortened, tag
 from edge.lab.report.scalp import component_section
 from edge.lab.report.summary import in_words, summary_section

@@ -12,7 +12,6 @@ from edge.lab.report.timeline import Columns, Values
 from edge.monitor.monitor import Monitor
 
 _FLAGS = np.array([int(artifact) for artifact in Artifact])
-_WARNS_ALONE = 50.0  # a detector's evidence
 
 
 @dataclass
@@ -58,7 +57,7 @@ class Signal:
             self._decibels[:, column] += 10 * np.log10(frame.power[best] + POWER_FLOOR).mean(axis=0)
             self._spectra[column] += 1
         for name, reading in self._monitor.readings.items():
-            self.warns_alone[name][column] |= reading.evidence >= _WARNS_ALONE
+            self.warns_alone[name][column] |= reading.warns
         if self._rissa and self._rissa.fits > self.fits:
             self.fits = self._rissa.fits
             self._note_choices(self._rissa, frame.t)

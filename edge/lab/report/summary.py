@@ -5,7 +5,8 @@ from bisect import bisect_left
 import numpy as np
 
 from edge.detectors.baseline import PROVISIONAL_S
-from edge.lab.report.gather import Report
+from edge.lab.labels import REPORT_REACH_S
+from edge.lab.report.content import Report
 from edge.lab.report.markup import Markup, shortened, tag
 from edge.lab.report.timeline import Timeline
 from edge.service.wording import as_duration
@@ -23,7 +24,6 @@ _POOR_COVERAGE = 0.8  # below this share, silence says little about the driver
 _POOR_ELECTRODE = 0.8  # the usable share below which an electrode is named
 _NAMED_ELECTRODES = 4
 _WORST_STRETCH_S = 300.0
-_NEAR_LABEL_S = 60.0  # as `wakeline evaluate` counts a report of drowsiness as warned
 
 
 def in_words(seconds: float) -> str:
@@ -130,8 +130,8 @@ def _on_labels(report: Report) -> str:
     ends_s = [warning.end_s for warning in timeline.warnings]
     starts_s = [warning.start_s for warning in timeline.warnings] + [np.inf]
     warned = sum(
-        starts_s[bisect_left(ends_s, event.onset_s - _NEAR_LABEL_S)]
-        <= event.onset_s + event.duration_s + _NEAR_LABEL_S
+        starts_s[bisect_left(ends_s, event.onset_s - REPORT_REACH_S)]
+        <= event.onset_s + event.duration_s + REPORT_REACH_S
         for event in sleepy
     )
     return (

@@ -95,5 +95,4 @@ class Timeline:
 
     @property
     def judged_s(self) -> float:
-        unjudged = (State.LEARNING, State.NO_SIGNAL)
-        return sum(seconds for state, seconds in self.seconds_in.items() if state not in unjudged)
+        return sum(seconds for state, seconds in self.seconds_in.items() if state.is_monitoring)

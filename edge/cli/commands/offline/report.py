@@ -12,7 +12,7 @@ from rich.progress import Progress
 
 from edge.cli.recording_options import Hints, open_file, recording_options
 from edge.config import Config, load_config
-from edge.lab.report import Report, gather, render, report_of_source, report_of_trip
+from edge.lab.report import Report, content, render, report_of_source, report_of_trip
 from edge.service.storage.trips import find_trip, is_trip
 from hal.errors import WakelineError
 from hal.recordings.events import events_for
@@ -79,7 +79,7 @@ def _check_output(output: Path) -> None:
 
 
 @contextmanager
-def _progress_bar() -> Iterator[gather.Progress]:
+def _progress_bar() -> Iterator[content.Progress]:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Replaying", total=1)

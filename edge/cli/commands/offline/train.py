@@ -10,8 +10,8 @@ from edge.cli.recording_options import Hints, recording_options
 from edge.config import load_config
 from edge.detectors.model_file import Model, load_model, save_model
 from edge.lab.corpus import find_labelled
-from edge.lab.training.fitting import Fitter, shipped_names
-from edge.lab.training.registry import TRAINERS
+from edge.lab.methods.registry import TRAINERS
+from edge.lab.training import Fitter, shipped_names
 from edge.lab.workers import Workers
 from hal.errors import ConfigError
 

@@ -2,26 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from edge.config import Config
 from edge.detectors.calibration import Calibration
 from edge.detectors.model_file import Model
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
-from edge.lab.labels import Labels
+from edge.lab.labels import IMPAIRED, Labels
 from hal.errors import WakelineError
-
-if TYPE_CHECKING:
-    from edge.config import Config
 
 Features = TypeVar("Features")
 
 RARE_SHARE = 0.005  # of alert time may reach evidence 50
 USUAL_LOGIT = -3.0  # the alert median gives evidence 5
 _TRIAL_GAP_S = 10.0
-_NOT_ALERT = ("drowsy", "asleep", "eyes_closed", "distracted")
 
 
 class TrainingError(WakelineError):
@@ -37,8 +34,8 @@ class Recipe(Generic[Features]):
 
     needs: str  # the labels, in words, for the message when no recording has them
     uses: Callable[[Labels], bool]
-    extract: Callable[[Labelled, "Config", tuple[str, ...]], Features]
-    fit: Callable[[Sequence[tuple[Labelled, Features]], "Config"], Model]
+    extract: Callable[[Labelled, Config, tuple[str, ...]], Features]
+    fit: Callable[[Sequence[tuple[Labelled, Features]], Config], Model]
     stacked: bool = False  # `extract` runs other fitted models, so each fold extracts anew
 
 
@@ -51,12 +48,12 @@ class Trainer:
 
 
 class Learning:
-    """Stands in for the monitor's `learn`: true wherever no label says otherwise."""
+    """Gives the detectors' `learn` flag from the labels: true unless the driver is impaired."""
 
     def __init__(self, labels: Labels) -> None:
         # Performance is only sampled: a slow driver is still slow until the next trial.
         hold_s = _TRIAL_GAP_S if labels.lapses or labels.lane else 0.0
-        stretches = reversed(labels.stretches(*_NOT_ALERT))
+        stretches = reversed(labels.stretches(*IMPAIRED))
         self._stretches = [(start_s, end_s + hold_s) for start_s, end_s in stretches]
 
     def at(self, t: float) -> bool:

@@ -1,10 +1,11 @@
 """Fits the `ppca` detector: a driver's two classes, or how sleep differs across people."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from edge.config import Config
 from edge.detectors.model_file import Model
 from edge.detectors.ppca.detector import (
     BANDS_HZ,
@@ -19,11 +20,8 @@ from edge.dsp.frame import Frame
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE, SLEEPY
-from edge.lab.training.recipe import Learning, Recipe, Trainer, calibrate, require
+from edge.lab.methods.trainer import Learning, Recipe, Trainer, calibrate, require
 from hal.stream import Floats, Mask
-
-if TYPE_CHECKING:
-    from edge.config import Config
 
 SEGMENTS, TEST_SEGMENTS, REPEATS = 10, 3, 10  # the paper's cross-validation
 MIN_TRIALS = SEGMENTS  # of each class
@@ -127,7 +125,7 @@ def _running_median(values: Doubles) -> Doubles:
 
 
 def _extract_own(
-    recording: Labelled, config: "Config", shared: tuple[str, ...]
+    recording: Labelled, config: Config, shared: tuple[str, ...]
 ) -> dict[str, Examples]:
     require(len(shared), 1, "electrode that all the recordings share", "Use one headset's.")
     collector = Collector(recording, shared, _bands(config.detectors.ppca.fit))
@@ -136,7 +134,7 @@ def _extract_own(
     return collector.examples()
 
 
-def _fit_own(parts: Sequence[tuple[Labelled, dict[str, Examples]]], config: "Config") -> Model:
+def _fit_own(parts: Sequence[tuple[Labelled, dict[str, Examples]]], config: Config) -> Model:
     fit = config.detectors.ppca.fit
     examples = {band: joined([part[band] for _, part in parts]) for band in _bands(fit)}
     any_band = examples[_bands(fit)[0]]
@@ -166,9 +164,7 @@ class Changes(NamedTuple):
     variances: Doubles  # of the trials, as sphered by the wake baseline: 1 is no change
 
 
-def _extract_default(
-    recording: Labelled, config: "Config", _: tuple[str, ...]
-) -> dict[str, Changes]:
+def _extract_default(recording: Labelled, config: Config, _: tuple[str, ...]) -> dict[str, Changes]:
     fit, size = config.detectors.ppca.fit, len(recording.info.channels)
     learning = Learning(recording.labels)
     trackers = {
@@ -191,7 +187,7 @@ def _extract_default(
     return {band: Changes(*np.array(found).reshape(-1, 2).T) for band, found in rows.items()}
 
 
-def _fit_default(parts: Sequence[tuple[Labelled, dict[str, Changes]]], config: "Config") -> Model:
+def _fit_default(parts: Sequence[tuple[Labelled, dict[str, Changes]]], config: Config) -> Model:
     """The band in which most sleep lies beyond what alert people reach."""
     fit = config.detectors.ppca.fit
     _, values = max((_fit_band(parts, band) for band in _bands(fit)), key=lambda pair: pair[0])

@@ -13,8 +13,8 @@ from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
-from edge.lab.evaluation.classes import mean_by_person
 from edge.lab.labels import AWAKE, Labels
+from edge.lab.methods.statistics import mean_by_person
 from hal.stream import Floats
 
 PARTS = ("original", "sparse", "low_rank")

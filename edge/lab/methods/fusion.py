@@ -2,24 +2,22 @@
 
 from collections.abc import Collection, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
+from edge.config import Config
 from edge.detectors.model_file import Model
 from edge.detectors.registry import DETECTORS, build_detectors
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, SLEEPY
-from edge.lab.training.recipe import Learning, Recipe, Trainer, TrainingError, require
-from edge.monitor.episodes import SEPARATE_WARNINGS_S
+from edge.lab.methods.trainer import Learning, Recipe, Trainer, TrainingError, require
+from edge.monitor.episodes import episode_starts
 from edge.monitor.fusion import KIND, log_odds
 from edge.monitor.monitor import RELEARN_AFTER_S
 from hal.stream import Mask
-
-if TYPE_CHECKING:
-    from edge.config import Config
 
 FALSE_WARNINGS_AN_HOUR = 0.3  # for the blend; the fast paths and new people add their own
 _SETTLED_S = 180.0  # of a recording, left to the baselines
@@ -38,7 +36,7 @@ class Trace(NamedTuple):
     log_odds: Doubles  # (updates, detectors); NaN where one has no value
 
 
-def _extract(names: Collection[str], recording: Labelled, config: "Config", _: object) -> Trace:
+def _extract(names: Collection[str], recording: Labelled, config: Config, _: object) -> Trace:
     off = (*config.detectors.off, *config.fusion.alone, *set(_NAMES).difference(names))
     detectors, _ = build_detectors(recording.info, config.detectors.model_copy(update={"off": off}))
     blended = {name: one for name, one in detectors.items() if one.feeds == "fatigue"}
@@ -62,7 +60,7 @@ def _fit(
     sleepy: Sequence[str],
     leading_share: float,
     parts: Sequence[tuple[Labelled, Trace]],
-    _: "Config",
+    _: Config,
 ) -> Model:
     def select(*labels: str) -> list[Mask]:
         return [recording.labels.during(trace.times_s, *labels) for recording, trace in parts]
@@ -128,11 +126,8 @@ def _threshold(blends: Sequence[tuple[Doubles, Doubles]]) -> float:
     hours = sum(np.minimum(np.diff(times_s), 1.0).sum() for times_s, _ in blends) / 3600
     threshold = float(values.max()) + 0.01
     for lower in np.quantile(values, 1 - np.geomspace(1e-5, 0.01, 100)):
-        above = (np.diff(times_s[blend >= lower], prepend=-np.inf) for times_s, blend in blends)
-        if (
-            sum(np.count_nonzero(gaps > SEPARATE_WARNINGS_S) for gaps in above)
-            > FALSE_WARNINGS_AN_HOUR * hours
-        ):
+        warnings = sum(episode_starts(times_s[blend >= lower]).sum() for times_s, blend in blends)
+        if warnings > FALSE_WARNINGS_AN_HOUR * hours:
             break
         threshold = float(lower)
     return threshold

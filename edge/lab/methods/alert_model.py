@@ -1,21 +1,18 @@
-"""Scores against driving performance (the alert-model paper), and between groups (RISSA's)."""
+"""The alert-model paper's analysis: each score against driving performance."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.stats import ttest_ind_from_stats
 
 from edge.config import Config
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
-from edge.lab.evaluation.classes import mean_by_person
-from edge.lab.evaluation.trace import Trace
-from edge.lab.labels import AWAKE, LANE_SMOOTHING_S, Labels, Series, moving_mean
+from edge.lab.labels import LANE_SMOOTHING_S, Labels, Series, moving_mean
+from edge.lab.methods.statistics import MIN_UPDATES, mean_by_person
+from edge.lab.trace import Trace
 
 SORTED_BINS = 5  # of equal width, over each recording's range of performance
-MIN_UPDATES = 20
-_IMPAIRED = ("drowsy", "asleep", "eyes_closed", "distracted")
 
 
 class Performance(NamedTuple):
@@ -62,45 +59,6 @@ def pool_performance(parts: Sequence[tuple[str, Performance]], _: Config) -> dic
             "sorted_sd": [float(column.std()) if len(column) else None for column in bins],
         }
     return {"label": label, "scores": scores}
-
-
-def group_means(recording: Labelled, trace: Trace) -> dict[tuple[str, bool], float]:
-    """By detector, and by whether the driver was impaired: the mean score."""
-    means = {}
-    for impaired, names in ((False, AWAKE), (True, _IMPAIRED)):
-        inside = recording.labels.during(trace.times_s, *names)
-        for name, track in trace.tracks.items():
-            scores = track.score[inside & ~np.isnan(track.score)]
-            if len(scores) >= MIN_UPDATES:
-                means[name, impaired] = float(scores.mean())
-    return means
-
-
-def pool_groups(
-    parts: Sequence[tuple[str, dict[tuple[str, bool], float]]], _: Config
-) -> dict[str, Any]:
-    """Student's two-sample test, with one value a person in each group."""
-    results = {}
-    for name in dict.fromkeys(name for _, means in parts for name, _ in means):
-        awake, impaired = (
-            np.array(list(mean_by_person((p, m[key]) for p, m in parts if key in m).values()))
-            for key in ((name, False), (name, True))
-        )
-        if min(len(awake), len(impaired)) < 2 or awake.std() + impaired.std() == 0:
-            continue
-        t, p = ttest_ind_from_stats(*_moments(impaired), *_moments(awake))
-        results[name] = {
-            "awake": float(awake.mean()),
-            "impaired": float(impaired.mean()),
-            "people": [len(awake), len(impaired)],
-            "t": float(t),
-            "p": float(p),
-        }
-    return results
-
-
-def _moments(values: Doubles) -> tuple[float, float, int]:
-    return float(values.mean()), float(values.std(ddof=1)), len(values)
 
 
 def _performance(labels: Labels, times_s: Doubles) -> tuple[str, Doubles]:

@@ -16,12 +16,11 @@ from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.monitor.monitor import Monitor
 from edge.monitor.policy import Assessment, Policy
-from hal.status import Level, State
+from hal.status import Level
 from hal.stream import Mask
 
 FUSION = "fusion"
 POWER_BANDS = ("alpha", "theta")  # those of the performance-sorted analysis
-_BLIND = (State.LEARNING, State.NO_SIGNAL)
 
 _Row = tuple[bool, bool, float, float]
 
@@ -65,11 +64,11 @@ class _Alone:
         elif self._distraction:
             seen = Assessment(True, fatigue=0.0, distraction=reading.evidence)
         else:
-            seen = Assessment(True, reading.evidence, reading.asleep and reading.evidence >= 50)
+            seen = Assessment(True, reading.evidence, reading.asleep and reading.warns)
         self._had_value |= reading is not None
         state, level = self._policy.step(t, seen)
         values = (reading.evidence, reading.score) if reading else (math.nan, math.nan)
-        self._rows.append((level >= Level.WARNING, state not in _BLIND, *values))
+        self._rows.append((level >= Level.WARNING, state.is_monitoring, *values))
 
     def track(self) -> Track:
         warning, covered, evidence, score = _columns(self._rows)
@@ -88,7 +87,7 @@ def trace(recording: Labelled, config: Config, observers: Iterable[Observer] = (
         for update in monitor.push(block):
             status, has_signal = update.status, monitor.assessment.has_signal
             numbers = _number(status.fatigue), _number(status.distraction)
-            rows.append((status.level >= Level.WARNING, status.state not in _BLIND, *numbers))
+            rows.append((status.level >= Level.WARNING, status.state.is_monitoring, *numbers))
             powers.append(rear.of(monitor.frame))
             for name, track in alone.items():
                 track.step(update.t, monitor.readings.get(name), has_signal)

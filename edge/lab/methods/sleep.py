@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
+from edge.config import Config
 from edge.detectors.baseline import NO_CEILING, Baseline
 from edge.detectors.model_file import Model
 from edge.detectors.sleep import KIND, SLEEP_TIME_S, sleep_levels_db
@@ -16,11 +16,8 @@ from edge.dsp.spectra import LEVEL_BANDS_HZ
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, Labels
-from edge.lab.training.recipe import Learning, Recipe, Trainer, require
+from edge.lab.methods.trainer import Learning, Recipe, Trainer, require
 from hal.stream import Floats
-
-if TYPE_CHECKING:
-    from edge.config import Config
 
 _BANDS = list(LEVEL_BANDS_HZ)
 # Alpha is left to the other detectors: it rises with drowsiness and then vanishes.
@@ -61,7 +58,7 @@ def _extract(recording: Labelled, *_: object) -> Examples:
 
 
 def _fit(
-    awake: Sequence[str], spread_db: float, parts: Sequence[tuple[Labelled, Examples]], _: "Config"
+    awake: Sequence[str], spread_db: float, parts: Sequence[tuple[Labelled, Examples]], _: Config
 ) -> Model:
     random = np.random.default_rng(0)
     drawn, sleeping, weights = [], [], []

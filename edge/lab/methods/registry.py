@@ -1,12 +1,28 @@
-"""Each paper's own measures. A study takes part where the labels and the montage allow it."""
+"""Every trainer, and every paper's study. A study runs where the labels and montage allow it."""
 
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 from edge.config import Config
 from edge.lab.corpus import Labelled
-from edge.lab.evaluation import study_ppca, study_rpca, study_scores, study_svd
-from edge.lab.evaluation.trace import Observer, Trace
+from edge.lab.methods import alert_model, fusion, rissa, sleep
+from edge.lab.methods.ppca import study as ppca_study
+from edge.lab.methods.ppca import training as ppca_training
+from edge.lab.methods.rpca import study as rpca_study
+from edge.lab.methods.rpca import training as rpca_training
+from edge.lab.methods.svd import study as svd_study
+from edge.lab.methods.svd import training as svd_training
+from edge.lab.methods.trainer import Trainer
+from edge.lab.trace import Observer, Trace
+
+# A model that runs other fitted models comes after them.
+TRAINERS: dict[str, Trainer] = {
+    "svd": svd_training.TRAINER,
+    "ppca": ppca_training.TRAINER,
+    "rpca": rpca_training.TRAINER,
+    "sleep": sleep.TRAINER,
+    "fusion": fusion.TRAINER,
+}
 
 Findings = dict[str, Any]  # of one recording, by study
 
@@ -18,18 +34,18 @@ class _Study(Observer, Protocol):
 
 _Pool = Callable[[Sequence[tuple[str, Any]], Config], dict[str, Any] | None]
 _OF_FRAMES: dict[str, tuple[Callable[[Labelled, Config], _Study | None], _Pool]] = {
-    "svd": (study_svd.begin, study_svd.pool),
-    "ppca": (study_ppca.begin, study_ppca.pool),
-    "rpca": (study_rpca.begin, study_rpca.pool),
+    "svd": (svd_study.begin, svd_study.pool),
+    "ppca": (ppca_study.begin, ppca_study.pool),
+    "rpca": (rpca_study.begin, rpca_study.pool),
 }
 _OF_TRACES: dict[str, tuple[Callable[[Labelled, Trace], Any], _Pool]] = {
-    "correlation": (study_scores.against_performance, study_scores.pool_performance),
-    "t_test": (study_scores.group_means, study_scores.pool_groups),
+    "correlation": (alert_model.against_performance, alert_model.pool_performance),
+    "t_test": (rissa.group_means, rissa.pool_groups),
 }
 
 
 class Studies:
-    """Those of one recording. They watch the monitor's frames, so the file is read once."""
+    """The studies of one recording. They observe the monitor's frames, so the file is read once."""
 
     def __init__(self, recording: Labelled, config: Config) -> None:
         self._recording = recording

@@ -8,6 +8,8 @@ import numpy as np
 from edge.dsp.subspace import Doubles
 from hal.stream import Mask
 
+MIN_UPDATES = 20  # a recording with fewer scores gives no mean and no correlation
+
 
 def rates(truth: Mask, predicted: Mask) -> dict[str, float]:
     """Both classes must be there. `predicted` may hold several rounds, one a row."""

@@ -12,7 +12,7 @@ from typing import Self
 _POLL_S = 0.1
 
 
-class FarSide:
+class FakeOutputs:
     """A context manager: slcan on a pseudo-terminal, and an LED-class lamp on a named pipe."""
 
     def __init__(self, folder: Path) -> None:
@@ -33,7 +33,7 @@ class FarSide:
             '[storage]\nfolder = "data"\n'
         )
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._listen, name="far side", daemon=True)
+        self._thread = threading.Thread(target=self._listen, name="fake outputs", daemon=True)
 
     def __enter__(self) -> Self:
         self._thread.start()

@@ -11,8 +11,8 @@ from pydantic import BaseModel
 from edge.config import Config
 from edge.detectors.model_file import Model, save_model
 from edge.lab.corpus import Labelled, count_people, shared_channels
-from edge.lab.training.recipe import Recipe, TrainingError
-from edge.lab.training.registry import TRAINERS
+from edge.lab.methods.registry import TRAINERS
+from edge.lab.methods.trainer import Recipe, TrainingError
 from edge.lab.workers import Workers
 
 _Table = TypeVar("_Table", bound=BaseModel)

@@ -1,23 +1,21 @@
 """Fits the `rpca` detector: the lapse index, from the sparse part's band powers."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 
+from edge.config import Config
 from edge.detectors.model_file import Model
 from edge.detectors.rpca.detector import BASELINE_EPOCHS, RpcaFit, SparsePower, rearmost
 from edge.detectors.rpca.epochs import BANDS_HZ, EPOCH_S
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE, SLEEPY, Labels
-from edge.lab.training.recipe import Learning, Recipe, Trainer, TrainingError, calibrate, require
+from edge.lab.methods.trainer import Learning, Recipe, Trainer, TrainingError, calibrate, require
 from hal.montage import electrode
 from hal.stream import Mask
-
-if TYPE_CHECKING:
-    from edge.config import Config
 
 MIN_EPOCHS = 8  # of each class
 LAPSE = 0.5  # an index from here on counts as the sleepy class: a reaction 1.1 s late
@@ -94,12 +92,12 @@ def _own_channels(shared: tuple[str, ...], fit: RpcaFit) -> tuple[str, ...]:
     return named or tuple(shared[row] for row in rearmost(shared))
 
 
-def _extract_own(recording: Labelled, config: "Config", shared: tuple[str, ...]) -> Examples:
+def _extract_own(recording: Labelled, config: Config, shared: tuple[str, ...]) -> Examples:
     channels = _own_channels(shared, config.detectors.rpca.fit)
     return _examples(recording, [recording.info.channels.index(name) for name in channels], SLEEPY)
 
 
-def _fit_own(parts: Sequence[tuple[Labelled, Examples]], config: "Config") -> Model:
+def _fit_own(parts: Sequence[tuple[Labelled, Examples]], config: Config) -> Model:
     shared = shared_channels([recording for recording, _ in parts])
     channels = _own_channels(shared, config.detectors.rpca.fit)
     return _fit([examples for _, examples in parts], channels)
@@ -109,7 +107,7 @@ def _extract_default(recording: Labelled, *_: object) -> Examples:
     return _examples(recording, rearmost(recording.info.channels).tolist(), ["drowsy"])
 
 
-def _fit_default(parts: Sequence[tuple[Labelled, Examples]], _: "Config") -> Model:
+def _fit_default(parts: Sequence[tuple[Labelled, Examples]], _: Config) -> Model:
     return _fit([examples for _, examples in parts], ())
 
 

@@ -6,9 +6,9 @@ from typing import Any
 from edge.config import Config
 from edge.detectors.ppca.detector import BANDS_HZ
 from edge.lab.corpus import Labelled
-from edge.lab.evaluation.classes import mean_rates, rates
 from edge.lab.labels import AWAKE
-from edge.lab.training.ppca import MIN_TRIALS, SLEEP, Collector, cross_validate
+from edge.lab.methods.ppca.training import MIN_TRIALS, SLEEP, Collector, cross_validate
+from edge.lab.methods.statistics import mean_rates, rates
 
 Finding = dict[str, dict[str, float]]  # by band
 

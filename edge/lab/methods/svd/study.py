@@ -16,11 +16,11 @@ from edge.dsp.frame import Frame
 from edge.dsp.spectra import POWER_FLOOR
 from edge.dsp.subspace import Doubles, truncated_energy_percent
 from edge.lab.corpus import Labelled
-from edge.lab.evaluation.classes import mean_rates, rates
 from edge.lab.labels import AWAKE
-from edge.lab.training import svd as training
-from edge.lab.training.recipe import TrainingError
-from edge.lab.training.svd import Examples, joined
+from edge.lab.methods.statistics import mean_rates, rates
+from edge.lab.methods.svd import training
+from edge.lab.methods.svd.training import Examples, joined
+from edge.lab.methods.trainer import TrainingError
 from hal.stream import Mask
 
 BANDS = ("total", "theta", "alpha", "beta")
@@ -97,7 +97,7 @@ def pool(parts: Sequence[tuple[str, Finding]], config: Config) -> dict[str, Any]
     def product_svm(train: Examples, features: Doubles) -> Mask:
         model = training.fit_svm(train, first.layout, config.detectors.svd.fit)
         readings = map(Judge(model, first.layout.width).reading, features.astype(np.float32))
-        return np.array([bool(reading and reading.evidence >= 50) for reading in readings])
+        return np.array([bool(reading and reading.warns) for reading in readings])
 
     return {
         "channels": list(first.channels),

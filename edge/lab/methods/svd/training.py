@@ -1,11 +1,12 @@
 """Fits the `svd` detector's support vector machine."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from sklearn.svm import SVC
 
+from edge.config import Config
 from edge.detectors.model_file import Model
 from edge.detectors.svd.detector import REGIONS, SvdFit, SvdSettings
 from edge.detectors.svd.features import Layout, SvdFeatures
@@ -13,12 +14,9 @@ from edge.dsp.frame import Frame
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE
-from edge.lab.training.recipe import Learning, Recipe, Trainer, TrainingError, require
+from edge.lab.methods.trainer import Learning, Recipe, Trainer, TrainingError, require
 from hal.montage import position
 from hal.stream import Mask
-
-if TYPE_CHECKING:
-    from edge.config import Config
 
 SETTLE_S = 10.0  # into a label, before the fading mean is taken to show it
 PENALTY = 0.1  # the SVM's C
@@ -143,14 +141,14 @@ def _default_layout(channels: Sequence[str], settings: SvdSettings) -> Layout:
 def _recipe(default: bool) -> Recipe[Examples]:
     choose = _default_layout if default else layout_for
 
-    def extract(recording: Labelled, config: "Config", shared: tuple[str, ...]) -> Examples:
+    def extract(recording: Labelled, config: Config, shared: tuple[str, ...]) -> Examples:
         settings = config.detectors.svd
         collector = Collector(recording, choose(shared, settings), settings)
         for frame in recording.frames():
             collector.update(frame)
         return collector.examples()
 
-    def fit(parts: Sequence[tuple[Labelled, Examples]], config: "Config") -> Model:
+    def fit(parts: Sequence[tuple[Labelled, Examples]], config: Config) -> Model:
         settings, examples = config.detectors.svd, joined([examples for _, examples in parts])
         cure = (
             "Label more, and let each recording begin with 80 s of attention for the baseline; "

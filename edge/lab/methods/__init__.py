@@ -1,0 +1,1 @@
+"""How each detector is fitted, and how each paper measured its own method."""

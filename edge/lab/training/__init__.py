@@ -1,1 +1,0 @@
-"""Fits models to labelled recordings."""
