@@ -2,7 +2,11 @@
 
 
 class WakelineError(Exception):
-    """A fault that the user can mend. The message names the cause and the cure."""
+    """A fault that the user can mend. Its text is the cause, followed by the cure."""
+
+    def __init__(self, cause: str, cure: str = "") -> None:
+        super().__init__(f"{cause} {cure}" if cure else cause)
+        self.cause, self.cure = cause, cure
 
 
 class ConfigError(WakelineError):

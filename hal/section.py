@@ -1,6 +1,23 @@
 """The base of every config table."""
 
-from pydantic import BaseModel, ConfigDict, ValidatorFunctionWrapHandler, field_validator
+from typing import Annotated
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidatorFunctionWrapHandler,
+    field_validator,
+)
+
+
+def _lower_case(value: object) -> object:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+AnyCase = BeforeValidator(_lower_case)
+Text = Annotated[str, Field(min_length=1, pattern=r"^[^\x00-\x1f]*$")]  # no control characters
 
 
 class Section(BaseModel):

@@ -9,6 +9,7 @@ import serial
 
 from hal.errors import DeviceError
 
+PORT_CURE = "Plug it in, check the port in /dev/serial/by-id, and join the group dialout."
 _MAX_LINE_BYTES = 128  # twice our longest
 _READ_BYTES = 4096  # the kernel's buffer for a terminal
 _LINE_END = re.compile(rb"[\r\n]+")

@@ -7,9 +7,8 @@ from typing import Self
 
 from edge.cabin import patterns
 from hal.motion.sensor import MotionSensor
-from hal.outputs.context import Harness
-from hal.outputs.cue import Cue
-from hal.outputs.registry import configured_drivers
+from hal.outputs.base import Cue, OutputContext
+from hal.outputs.registry import configured_outputs
 from hal.outputs.settings import CabinSections
 from hal.outputs.worker import Worker
 from hal.status import State, Status
@@ -28,17 +27,17 @@ class Cabin:
         now = time.monotonic()
         self._speed = sections.can.speed if sections.can else None
         standstill = Standstill(self._speed.parked_after_s if self._speed else 0.0, now)
-        self._harness = Harness(self.faults, self._speaker_works, standstill)
+        self._context = OutputContext(self.faults, self._speaker_works, standstill)
         self._latest = (patterns.STARTING, now + START_GRACE_S)  # a cue and its expiry
         self._cause: State | None = None
         self._workers = {
-            driver.name: Worker(
-                driver.name, partial(driver.connect, self._harness), driver.explain, self._cue
+            output.name: Worker(
+                output.name, partial(output.connect, self._context), output.explain, self._cue
             )
-            for driver in configured_drivers(sections)
+            for output in configured_outputs(sections)
         }
         uses_node_motion = sections.node is not None and sections.node.motion
-        self.motion_sensor: MotionSensor | None = self._harness.motion if uses_node_motion else None
+        self.motion_sensor: MotionSensor | None = self._context.motion if uses_node_motion else None
         for worker in self._workers.values():
             worker.start()
 
@@ -65,16 +64,16 @@ class Cabin:
 
     def take_acknowledgement(self) -> bool:
         """True once for a fresh press, whichever input it came from."""
-        return self._harness.acknowledgements.take(time.monotonic())
+        return self._context.acknowledgements.take(time.monotonic())
 
     def is_parked(self) -> bool:
-        return self._harness.standstill.is_parked(time.monotonic())
+        return self._context.standstill.is_parked(time.monotonic())
 
     def faults(self) -> dict[str, str]:
         """Cause and cure, by config table, or under `acknowledge` or `speed`."""
         faults = {name: worker.fault for name, worker in self._workers.items()}
-        faults["acknowledge"] = self._harness.acknowledgements.fault(time.monotonic())
-        unknown_s = self._harness.standstill.unknown_for_s(time.monotonic())
+        faults["acknowledge"] = self._context.acknowledgements.fault(time.monotonic())
+        unknown_s = self._context.standstill.unknown_for_s(time.monotonic())
         if self._speed and unknown_s > SPEED_FAULT_AFTER_S:
             faults["speed"] = (
                 f"no valid {self._speed.signal} arrives, so the vehicle counts as moving. "
@@ -120,5 +119,5 @@ def open_cabin(sections: CabinSections) -> Cabin:
 
 def check_cabin(sections: CabinSections) -> list[str]:
     """Faults with their cures, found without sending anything."""
-    faults = ((driver.name, driver.check()) for driver in configured_drivers(sections))
+    faults = ((output.name, output.check()) for output in configured_outputs(sections))
     return [f"{name}: {fault}" for name, fault in faults if fault]

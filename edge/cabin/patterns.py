@@ -6,7 +6,7 @@ of one colour, a colour-blind driver and a buzzer of one pitch lose nothing.
 
 import math
 
-from hal.outputs.cue import DARK, Colour, Cue, Glow, Look, Note, Tone
+from hal.outputs.base import DARK, Colour, Cue, LightPattern, LightStep, Note, Tone
 from hal.status import Level, State, Status
 
 FAINT_GREEN: Colour = (0, 20, 2)  # lit, so that a dead system never passes for an alert driver
@@ -18,20 +18,20 @@ DIM_ORANGE: Colour = (50, 14, 0)
 RED: Colour = (255, 0, 0)
 VIOLET: Colour = (110, 0, 140)  # not monitoring: like none of the warnings
 
-_LEARNING = Look(Level.NONE, (Glow(SOFT_WHITE, 2.0), Glow(FAINT_WHITE, 2.0)))
+_LEARNING = LightPattern(Level.NONE, (LightStep(SOFT_WHITE, 2.0), LightStep(FAINT_WHITE, 2.0)))
 # The alarm flashes at 2 Hz; above 3 Hz a light can set off a seizure.
 _GLOWS = {
-    Level.NONE: (Glow(FAINT_GREEN, 1.0),),
-    Level.NUDGE: (Glow(DAYLIGHT_BLUE, 1.0),),
-    Level.WARNING: (Glow(ORANGE, 0.5), Glow(DIM_ORANGE, 0.5)),
-    Level.ALARM: (Glow(RED, 0.25), Glow(DARK, 0.25)),
+    Level.NONE: (LightStep(FAINT_GREEN, 1.0),),
+    Level.NUDGE: (LightStep(DAYLIGHT_BLUE, 1.0),),
+    Level.WARNING: (LightStep(ORANGE, 0.5), LightStep(DIM_ORANGE, 0.5)),
+    Level.ALARM: (LightStep(RED, 0.25), LightStep(DARK, 0.25)),
 }
 # A warning that outlasts the signal keeps its colour, and takes turns with violet.
 _GLOWS_WITHOUT_SIGNAL = {
-    Level.NONE: (Glow(VIOLET, 0.5), Glow(DARK, 1.5)),
-    Level.NUDGE: (Glow(DAYLIGHT_BLUE, 1.5), Glow(VIOLET, 0.5)),
-    Level.WARNING: (*_GLOWS[Level.WARNING], Glow(ORANGE, 0.5), Glow(VIOLET, 0.5)),
-    Level.ALARM: (*_GLOWS[Level.ALARM], Glow(RED, 0.25), Glow(VIOLET, 0.25)),
+    Level.NONE: (LightStep(VIOLET, 0.5), LightStep(DARK, 1.5)),
+    Level.NUDGE: (LightStep(DAYLIGHT_BLUE, 1.5), LightStep(VIOLET, 0.5)),
+    Level.WARNING: (*_GLOWS[Level.WARNING], LightStep(ORANGE, 0.5), LightStep(VIOLET, 0.5)),
+    Level.ALARM: (*_GLOWS[Level.ALARM], LightStep(RED, 0.25), LightStep(VIOLET, 0.25)),
 }
 
 
@@ -60,7 +60,7 @@ SIGNAL_LOST = Tone(
     _FLAPPING_S,
 )
 
-_NOT_MONITORING = Look(Level.NONE, _GLOWS_WITHOUT_SIGNAL[Level.NONE])
+_NOT_MONITORING = LightPattern(Level.NONE, _GLOWS_WITHOUT_SIGNAL[Level.NONE])
 STARTING = Cue(None, _NOT_MONITORING, (CHIME,))
 STALLED = Cue(None, _NOT_MONITORING, (SIGNAL_LOST,))
 
@@ -79,12 +79,12 @@ def cue_for(status: Status, cause: State | None) -> Cue:
     return Cue(status, _look(status), (_warning_tone(status.level, cause), *lost))
 
 
-def _look(status: Status) -> Look:
+def _look(status: Status) -> LightPattern:
     if status.state is State.NO_SIGNAL:
-        return Look(status.level, _GLOWS_WITHOUT_SIGNAL[status.level])
+        return LightPattern(status.level, _GLOWS_WITHOUT_SIGNAL[status.level])
     if status.state is State.LEARNING and status.level == Level.NONE:
         return _LEARNING
-    return Look(status.level, _GLOWS[status.level])
+    return LightPattern(status.level, _GLOWS[status.level])
 
 
 def _warning_tone(level: Level, cause: State | None) -> Tone:

@@ -12,6 +12,7 @@ from edge.config.storage import ServiceSections
 from edge.monitor.settings import MonitorSections
 from hal.errors import ConfigError
 from hal.headsets.settings import HeadsetSections
+from hal.outputs.registry import output_names, with_output_tables
 from hal.outputs.settings import CabinSections
 from hal.text import decode_text
 
@@ -39,14 +40,16 @@ def load_config(path: Path | None) -> Config:
             f"{path}: version = {version!r}, and this Wakeline reads version {VERSION}. "
             "Upgrade Wakeline, or correct that line."
         )
+    model = with_output_tables(Config, document)
     while True:
         try:
-            config: Config = _anchor_paths(Config.model_validate(document), path.absolute().parent)
+            config: Config = _anchor_paths(model.model_validate(document), path.absolute().parent)
             return config
         except ValidationError as error:
             faults = error.errors(include_url=False)
             if not any(_mend_case(document, fault) for fault in faults):
-                raise ConfigError(f"{path}: " + " ".join(map(_describe, faults))) from None
+                reasons = " ".join(_describe(model, fault) for fault in faults)
+                raise ConfigError(f"{path}: {reasons}") from None
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -87,10 +90,10 @@ def _mend_case(document: dict[str, Any], fault: "ErrorDetails") -> bool:
     return False
 
 
-def _describe(fault: "ErrorDetails") -> str:
+def _describe(model: type[BaseModel], fault: "ErrorDetails") -> str:
     name = ".".join(map(str, fault["loc"]))
     if fault["type"] == "extra_forbidden":
-        known = _keys_of(fault["loc"][:-1])
+        known = _keys_of(model, fault["loc"][:-1])
         close = difflib.get_close_matches(str(fault["loc"][-1]), known, n=1)
         cure = f"Did you mean {close[0]}?" if close else f"Known here: {', '.join(known)}."
         return f"unknown key {name}. {cure}"
@@ -103,12 +106,11 @@ def _describe(fault: "ErrorDetails") -> str:
     return f"{name}: {reason.rstrip('.')}." if name else f"{reason.rstrip('.')}."
 
 
-def _keys_of(location: tuple[int | str, ...]) -> list[str]:
-    model: type[BaseModel] = Config
+def _keys_of(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
     for part in location:
         field = model.model_fields.get(str(part))
         model = (_model_in(field.annotation) if field else None) or model
-    return list(model.model_fields)
+    return list(dict.fromkeys([*model.model_fields, *([] if location else output_names())]))
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:

@@ -10,7 +10,7 @@ from edge.cabin.cabin import Cabin, open_cabin
 from edge.config import Config
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
-from edge.service.loop import watch
+from edge.service.loop import run_loop
 from edge.service.status_socket import StatusServer
 from edge.service.storage import paths
 from edge.service.storage.checkpoint import Checkpoint
@@ -91,7 +91,7 @@ class Daemon:
         self._is_stopping = True
 
     def updates(self) -> Iterator[Update]:
-        for update in watch(self, self._monitor, self._cabin):
+        for update in run_loop(self, self._monitor, self._cabin):
             self._latest, self._is_report_due = update, True
             yield update
             self._storage.log(update.t, "update", update.as_json())

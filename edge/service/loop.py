@@ -8,7 +8,7 @@ from edge.monitor.update import Update
 from hal.stream import Source
 
 
-def watch(source: Source, monitor: Monitor, cabin: Cabin) -> Iterator[Update]:
+def run_loop(source: Source, monitor: Monitor, cabin: Cabin) -> Iterator[Update]:
     """Each update is published before it is yielded, so a slow reader never delays it."""
     for block in source.blocks():
         if cabin.take_acknowledgement():

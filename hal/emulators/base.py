@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from hal.emulators.signal import Signal, Values
 from hal.errors import ConfigError
-from hal.headsets.base import Driver
+from hal.headsets.base import HeadsetSpec
 
 
 class Message(NamedTuple):
@@ -39,7 +39,7 @@ class Wire(ABC):
 class Firmware(ABC):
     """A device's side of its protocol: no I/O and no clock."""
 
-    driver: Driver
+    spec: HeadsetSpec
     ac_coupled = True  # its range is too small for an electrode's offset
     samples_a_packet = 1
     is_streaming = False
@@ -47,7 +47,7 @@ class Firmware(ABC):
 
     @property
     def rate_hz(self) -> float:
-        return self.driver.rate_hz
+        return self.spec.rate_hz
 
     @abstractmethod
     def open_wire(self, port: str | None) -> Wire: ...

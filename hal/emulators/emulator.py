@@ -43,7 +43,7 @@ class Emulator:
         self.firmware = firmware
         self.finished = threading.Event()  # the source has ended, and all of it is on the wire
         self.samples_played = 0  # those lost to faults included
-        montage, names = firmware.driver.montage, source.info.channels
+        montage, names = firmware.spec.montage, source.info.channels
         rows = assign_inputs(names, montage)
         # The value of `headset.channels` that tells a driver what is on each input.
         self.channels = tuple(
@@ -69,7 +69,7 @@ class Emulator:
     @property
     def source(self) -> str:
         """The value of `headset.source` that reaches this emulator."""
-        return f"{self.firmware.driver.name}:{self.address}"
+        return f"{self.firmware.spec.name}:{self.address}"
 
     def inject(self, fault: Fault) -> None:
         """Adds a fault, from any thread; one whose time has passed starts now."""

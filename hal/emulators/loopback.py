@@ -9,12 +9,12 @@ from hal.emulators.emulator import Emulator
 from hal.emulators.registry import firmware_for
 from hal.errors import DeviceError
 from hal.headsets.connect import open_headset
-from hal.headsets.headset import Patience
+from hal.headsets.headset import Timeouts
 from hal.headsets.settings import HeadsetSections, HeadsetSettings
 from hal.stream import Block, Source
 
 # Nothing is lost within a process, so on a busy computer a pause must not count as a gap.
-PATIENCE = Patience(start_s=60.0, break_s=60.0, stall_s=60.0, reconnect_s=60.0)
+TIMEOUTS = Timeouts(start_s=60.0, break_s=60.0, stall_s=60.0, reconnect_s=60.0)
 
 
 class Loopback:
@@ -27,7 +27,7 @@ class Loopback:
                 stack.callback(_set_variable, name, os.environ.get(name))
                 _set_variable(name, value)
             settings = HeadsetSettings(source=emulator.source, channels=emulator.channels)
-            headset = open_headset(HeadsetSections(headset=settings), patience=PATIENCE)
+            headset = open_headset(HeadsetSections(headset=settings), timeouts=TIMEOUTS)
             stack.callback(headset.close)
             self._stack = stack.pop_all()
         self._emulator, self._headset, self.info = emulator, headset, headset.info
@@ -35,8 +35,8 @@ class Loopback:
     def blocks(self) -> Iterator[Block]:
         emulator, end = self._emulator, 0
         for block in self._headset.blocks():
-            if not block.length and block.start > end + PATIENCE.start_s * self.info.rate_hz:
-                raise DeviceError(self._headset.fault)
+            if not block.length and block.start > end + TIMEOUTS.start_s * self.info.rate_hz:
+                raise DeviceError(str(self._headset.fault))
             end = block.end if block.length else end
             yield block
             played = emulator.samples_played * self.info.rate_hz // emulator.firmware.rate_hz

@@ -1,10 +1,11 @@
-"""What a headset's module provides."""
+"""The interface of a headset: its description, and the link that streams from it."""
 
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from hal.errors import DeviceError
 from hal.headsets.decoder import Decoder, Run
 from hal.headsets.settings import HeadsetSections
 
@@ -12,66 +13,84 @@ BATCH_S = 0.125  # between reads: waking for each packet would cost more than de
 
 
 class Link(ABC):
-    """The connection to one headset. One thread opens, reads and closes it, again and again.
+    """The connection to one headset. The constructor must not touch the device.
 
-    Faults are raised as DeviceError. Every wait ends soon after `stop` is set.
+    One thread opens, reads and closes it, and does so again after each fault. Raise faults as
+    `DeviceError(cause, cure)`. End every wait soon after `stop` is set. If a call hangs, that link
+    is abandoned and a new one is made.
     """
 
-    decoder: Decoder  # a new one for each connection
+    decoder: Decoder  # optional; a new one for each connection
     silence_cure = "Check that it is switched on, charged and in range."
 
     def __init__(
         self, address: str | None, sections: HeadsetSections, stop: threading.Event
     ) -> None:
-        self._address, self._sections, self._stop = address, sections, stop
+        self.address, self.sections, self.stop = address, sections, stop
+
+    @property
+    def battery_percent(self) -> float | None:
+        return self.decoder.battery_percent if hasattr(self, "decoder") else None
 
     @abstractmethod
     def open(self) -> None:
-        """Connects, and starts the stream."""
+        """Connect, and start the stream."""
 
     @abstractmethod
     def read(self) -> list[Run]:
-        """What arrives within about BATCH_S."""
+        """Wait for about BATCH_S, and return what has arrived."""
 
     @abstractmethod
     def close(self) -> None:
-        """Leaves the device idle, whether or not `open` succeeded."""
+        """Leave the device idle, whether or not `open` succeeded."""
 
-    @abstractmethod
-    def check(self) -> list[str]:
-        """Looks for the device without streaming; returns or raises faults with their cures."""
+    def check(self) -> list[DeviceError]:
+        """For `doctor`: look for the device, and return or raise its faults."""
+        try:
+            self.open()
+        finally:
+            self.close()
+        return []
 
 
 @dataclass(frozen=True)
-class Found:
+class FoundDevice:
     """A device that is plugged in or advertising."""
 
     description: str
-    source: str
+    source: str  # DEVICE:ADDRESS
 
 
 @dataclass(frozen=True)
-class Advert:
+class Advertisement:
+    """What a Bluetooth Low Energy device says about itself."""
+
     address: str
     name: str
-    services: tuple[str, ...]
+    services: tuple[str, ...]  # UUIDs
 
 
 @dataclass(frozen=True)
-class Survey:
-    """What a driver has to go on when it looks for its devices; one scan serves them all."""
+class Scan:
+    """What `HeadsetSpec.find` searches. One Bluetooth scan serves all headsets."""
 
     sections: HeadsetSections
-    adverts: Sequence[Advert]
+    adverts: Sequence[Advertisement]
+
+
+def _find_nothing(scan: Scan) -> list[FoundDevice]:
+    return []
 
 
 @dataclass(frozen=True)
-class Driver:
-    name: str
-    title: str
+class HeadsetSpec:
+    """Describes a headset. The registry, or a `wakeline.headsets` entry point, points at one."""
+
+    name: str  # the DEVICE of a source; a plug-in gets the name of its entry point
+    title: str  # in messages
     rate_hz: float
-    montage: tuple[str, ...]  # the usual electrode on each input
-    has_motion: bool
+    montage: tuple[str, ...]  # the usual electrode on each input, by its 10-10 name
     link: Callable[[str | None, HeadsetSections, threading.Event], Link]
-    find: Callable[[Survey], list[Found]]
-    contact_cure: str  # what to do about an electrode that is off the skin
+    has_motion: bool = False
+    find: Callable[[Scan], list[FoundDevice]] = _find_nothing  # for `wakeline devices`
+    contact_cure: str = "Press the electrode onto bare skin."  # for `wakeline fit`

@@ -2,29 +2,32 @@
 
 from contextlib import suppress
 
-from hal.errors import DeviceError, WakelineError
-from hal.headsets.base import Advert, Found, Survey
-from hal.headsets.registry import DRIVERS, load_driver
+from hal.errors import DeviceError
+from hal.headsets.base import Advertisement, FoundDevice, Scan
+from hal.headsets.registry import headset_names, load_headset
 from hal.headsets.settings import GyroscopeSettings, HeadsetSections
-from hal.headsets.transports.ble import survey_adverts
+from hal.headsets.transports.ble import scan_advertisements
 from hal.motion import iio, mpu6050
 
 
-def find_headsets(sections: HeadsetSections, scan_s: float) -> tuple[list[Found], list[str]]:
+def find_headsets(sections: HeadsetSections, scan_s: float) -> tuple[list[FoundDevice], list[str]]:
     """What was found, and why any place could not be searched."""
-    found: list[Found] = []
+    found: list[FoundDevice] = []
     obstacles: list[str] = []
-    adverts: list[Advert] = []
+    adverts: list[Advertisement] = []
     try:
         if scan_s:
-            adverts = survey_adverts(sections.headset.adapter, scan_s)
+            adverts = scan_advertisements(sections.headset.adapter, scan_s)
     except DeviceError as error:
         obstacles.append(f"Bluetooth was not searched: {error}")
-    for driver in map(load_driver, DRIVERS):
+    for name in headset_names():
+        title = name
         try:
-            found += driver.find(Survey(sections, adverts))
-        except WakelineError as error:
-            obstacles.append(f"{driver.title} was not looked for: {error}")
+            spec = load_headset(name)
+            title = spec.title
+            found += spec.find(Scan(sections, adverts))
+        except Exception as error:  # one broken plug-in must not hide the other headsets
+            obstacles.append(f"{title} was not looked for: {error}")
     return found, obstacles
 
 

@@ -25,7 +25,7 @@ _CLOSE_S = 6.0  # to stop the stream and disconnect
 
 
 @dataclass(frozen=True)
-class Patience:
+class Timeouts:
     start_s: float = 5.0  # a first connection may take this long before it counts as lost signal
     break_s: float = 0.8  # of silence, which may hide a whole turn of a one-second counter
     stall_s: float = 1.5  # of silence, before it is reported
@@ -45,7 +45,7 @@ class Headset:
         stop: threading.Event,
         inputs: Sequence[int],
         motion: MotionTrack | None,
-        patience: Patience,
+        timeouts: Timeouts,
     ) -> None:
         self.info = info
         self.fault: str | None = f"connecting to the {title}."
@@ -53,11 +53,11 @@ class Headset:
         self.battery_percent: float | None = None
         self.lost_samples = 0
         self._title, self._link, self._stop = title, link, stop
-        self._inputs, self._motion, self._patience = np.array(inputs), motion, patience
+        self._inputs, self._motion, self._timeouts = np.array(inputs), motion, timeouts
         self._opened_s = time.monotonic()
         self._timeline = Timeline(info.rate_hz, self._opened_s)
         self._is_silent: bool | None = None  # unknown until the first attempt ends
-        self._retry_s = patience.first_retry_s
+        self._retry_s = timeouts.first_retry_s
         self._received_end: int | None = None
         # SimpleQueue, because `close` may run in a signal handler that interrupted `blocks`.
         self._arrivals: queue.SimpleQueue[Arrival | None] = queue.SimpleQueue()
@@ -85,7 +85,7 @@ class Headset:
 
     def _empty_block(self) -> Block:
         now_s = time.monotonic()
-        is_overdue = self._is_silent is None and now_s - self._opened_s > self._patience.start_s
+        is_overdue = self._is_silent is None and now_s - self._opened_s > self._timeouts.start_s
         if (self._is_silent or is_overdue) and self._arrivals.empty():
             self._timeline.pass_time(now_s)
         return Block(self._timeline.position, np.empty((self.info.rows, 0), np.int32))
@@ -116,33 +116,33 @@ class Headset:
             with suppress(Exception):  # nor one while it closes
                 self._link.close()
             self._stop.wait(self._retry_s)
-            self._retry_s = min(2 * self._retry_s, self._patience.last_retry_s)
+            self._retry_s = min(2 * self._retry_s, self._timeouts.last_retry_s)
 
     def _stream(self) -> None:
         """Reads until the link fails or stays silent."""
         is_first, silence_s = True, 0.0
-        while not self._stop.is_set() and silence_s < self._patience.reconnect_s:
+        while not self._stop.is_set() and silence_s < self._timeouts.reconnect_s:
             began_s = time.monotonic()
             runs = self._link.read()
             now_s = time.monotonic()
             if runs:
-                self._deliver(Arrival(runs, now_s, silence_s >= self._patience.break_s, is_first))
+                self._deliver(Arrival(runs, now_s, silence_s >= self._timeouts.break_s, is_first))
                 is_first, silence_s = False, 0.0
                 continue
             # Time in which this process was not running says nothing of the headset.
             silence_s += min(now_s - began_s, 3 * BATCH_S)
-            if silence_s >= self._patience.stall_s:
+            if silence_s >= self._timeouts.stall_s:
                 self._report(f"the {self._title} sends no EEG. {self._link.silence_cure}")
-            elif silence_s >= self._patience.break_s and not is_first:
+            elif silence_s >= self._timeouts.break_s and not is_first:
                 self._is_silent = True
 
     def _deliver(self, arrival: Arrival) -> None:
         if self.fault is not None:
             log.info("the %s is streaming", self._title)
         self.fault, self._is_silent = None, False
-        self._retry_s = self._patience.first_retry_s
-        if self._link.decoder.battery_percent is not None:
-            self.battery_percent = self._link.decoder.battery_percent
+        self._retry_s = self._timeouts.first_retry_s
+        if self._link.battery_percent is not None:
+            self.battery_percent = self._link.battery_percent
         self._arrivals.put(arrival)
         while self._arrivals.qsize() >= _BACKLOG and not self._stop.wait(BATCH_S / 4):
             pass

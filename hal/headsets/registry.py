@@ -1,18 +1,22 @@
-"""The headsets, and how a source names one."""
+"""The registry of headsets, built in or from plug-ins, and how a source names one."""
 
-import importlib
+import pkgutil
+from dataclasses import replace
+from typing import cast
 
+from hal import plugins
 from hal.errors import ConfigError
-from hal.headsets.base import Driver
+from hal.headsets.base import HeadsetSpec
+from hal.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ
 
-# Each is a Driver in a module of this package, imported only when it is used.
-DRIVERS = {
-    "cyton": "cyton.CYTON",
-    "daisy": "cyton.DAISY",
-    "ganglion": "ganglion.GANGLION",
-    "muse": "muse.MUSE",
-    "thinkgear": "thinkgear.THINKGEAR",
-    "emotiv": "emotiv.EMOTIV",
+# Each is a HeadsetSpec, imported only when it is used.
+HEADSETS = {
+    "cyton": "hal.headsets.devices.cyton:CYTON",
+    "daisy": "hal.headsets.devices.cyton:DAISY",
+    "ganglion": "hal.headsets.devices.ganglion:GANGLION",
+    "muse": "hal.headsets.devices.muse:MUSE",
+    "thinkgear": "hal.headsets.devices.thinkgear:THINKGEAR",
+    "emotiv": "hal.headsets.devices.emotiv:EMOTIV",
 }
 ALIASES = {
     "cyton-daisy": "daisy",
@@ -23,6 +27,7 @@ ALIASES = {
     "epoc": "emotiv",
     "cortex": "emotiv",
 }
+RESERVED_NAMES = {*HEADSETS, *ALIASES}
 
 
 def plain_name(name: str) -> str:
@@ -30,24 +35,38 @@ def plain_name(name: str) -> str:
     return "-".join(name.lower().replace("_", " ").replace("+", " ").split())
 
 
-def parse_source(source: str | None) -> tuple[Driver, str | None]:
-    """The driver and the address that `DEVICE[:ADDRESS]` names."""
+def parse_source(source: str | None) -> tuple[HeadsetSpec, str | None]:
+    """The headset and the address that `DEVICE[:ADDRESS]` names."""
     if not source or not source.strip():
         raise ConfigError(
             "no headset is set. Pass --source DEVICE[:ADDRESS], or set source under [headset]; "
             "`wakeline devices` prints the line for yours."
         )
     typed, _, address = source.partition(":")
+    return load_headset(typed), address.strip() or None
+
+
+def headset_names() -> list[str]:
+    """Built-in and installed headsets. It scans the installed packages."""
+    installed = plugins.plugin_names(plugins.HEADSETS)
+    return [*HEADSETS, *(name for name in installed if plain_name(name) not in RESERVED_NAMES)]
+
+
+def load_headset(typed: str) -> HeadsetSpec:
+    """Raises ConfigError for an unknown name, or a plug-in that cannot be used."""
     name = ALIASES.get(plain_name(typed), plain_name(typed))
-    if name not in DRIVERS:
+    if name in HEADSETS:
+        return cast(HeadsetSpec, pkgutil.resolve_name(HEADSETS[name]))
+    known = {plain_name(each): each for each in headset_names()}
+    spec = plugins.load_plugin(plugins.HEADSETS, known.get(name, name), HeadsetSpec)
+    if spec is None:
         raise ConfigError(
             f"unknown headset {typed!r}. Write the source as DEVICE or DEVICE:ADDRESS, such as "
-            f"cyton:/dev/ttyUSB0, where DEVICE is one of {', '.join(DRIVERS)}."
+            f"cyton:/dev/ttyUSB0, where DEVICE is one of {', '.join(known.values())}."
         )
-    return load_driver(name), address.strip() or None
-
-
-def load_driver(name: str) -> Driver:
-    module, attribute = DRIVERS[name].split(".")
-    driver: Driver = getattr(importlib.import_module(f"hal.headsets.devices.{module}"), attribute)
-    return driver
+    if not (MIN_RATE_HZ <= spec.rate_hz <= MAX_RATE_HZ and 1 <= len(spec.montage) <= MAX_CHANNELS):
+        raise plugins.PluginError(
+            f"the headset plug-in {name} has {len(spec.montage)} channels at {spec.rate_hz:g} Hz.",
+            f"It must be 1 to {MAX_CHANNELS} channels at {MIN_RATE_HZ:g} to {MAX_RATE_HZ:g} Hz.",
+        )
+    return replace(spec, name=known[name])  # it must not get another headset's stored baselines

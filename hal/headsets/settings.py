@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field, SecretStr, field_validator
 
 from hal.section import Section
+from hal.stream import MAX_CHANNELS
 
 _NUMBER = re.compile(r"[1-9]\d?\d?|0x[0-9a-f]{2}", re.IGNORECASE)
 
@@ -22,7 +23,7 @@ class HeadsetSettings(Section):
     )
     channels: tuple[str, ...] | None = Field(
         None,
-        max_length=16,
+        max_length=MAX_CHANNELS,
         description='The electrode on each input, in order; "" leaves an input out',
     )
     gain: Annotated[Literal[1, 2, 4, 6, 8, 12, 24], BeforeValidator(_unquoted)] = Field(

@@ -1,8 +1,10 @@
 """The interface of a separate gyroscope."""
 
+from collections import deque
 from typing import NamedTuple, Protocol
 
 Vector = tuple[float, float, float]
+_MAX_READINGS = 256  # 5 s at the cabin node's 50 Hz
 
 
 class MotionReading(NamedTuple):
@@ -16,3 +18,19 @@ class MotionSensor(Protocol):
         """The readings since the last call, oldest first. It never blocks and never raises."""
 
     def close(self) -> None: ...
+
+
+class MotionBuffer:
+    """A MotionSensor that another thread fills. When it is full, the oldest readings go."""
+
+    def __init__(self) -> None:
+        self._readings: deque[MotionReading] = deque(maxlen=_MAX_READINGS)
+
+    def add(self, reading: MotionReading) -> None:
+        self._readings.append(reading)
+
+    def drain(self) -> list[MotionReading]:
+        return [self._readings.popleft() for _ in range(len(self._readings))]
+
+    def close(self) -> None:
+        """The device belongs to whoever fills the buffer."""

@@ -1,72 +1,120 @@
-"""The table of drivers, by the name of their config table."""
+"""The registry of outputs, built in or from plug-ins, by the name of their config table."""
 
 import errno
-import importlib
-from collections.abc import Iterator
+import pkgutil
+from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Protocol, cast
+from functools import cache
+from typing import Any, TypeVar, cast
 
-from hal.errors import WakelineError
-from hal.outputs.context import Harness
+from pydantic import create_model
+
+from hal import plugins
+from hal.errors import DeviceError, WakelineError
+from hal.outputs.base import Output, OutputContext, OutputSpec
 from hal.outputs.settings import CabinSections
-from hal.outputs.worker import Output
 from hal.section import Section
 
-_GPIO_CURE = (
-    "It needs a Raspberry Pi with lgpio, the group gpio, a writable working directory, "
-    "and a pin that nothing else holds."
-)
-_PORT_CURE = "Plug it in, check the port in /dev/serial/by-id, and join the group dialout."
-
-# The module, imported only when its table is present, and the cure for an error it does not know.
-_DRIVERS = {
-    "light": ("hal.outputs.light.output", "Check the wiring and the device in [light]."),
-    "sound": ("hal.outputs.sound.speaker", "Install alsa-utils, and check the device in [sound]."),
-    "buzzer": ("hal.outputs.sound.buzzer", _GPIO_CURE),
-    "button": ("hal.vehicle.button", _GPIO_CURE),
-    "can": ("hal.vehicle.can.bus", "Plug the adapter in, bring it up, and check [can]."),
-    "serial": ("hal.vehicle.serial_link", _PORT_CURE),
-    "node": ("hal.outputs.node.output", _PORT_CURE),
+# Each is an OutputSpec, imported only when the config has its table.
+OUTPUTS = {
+    "light": "hal.outputs.light.output:LIGHT",
+    "sound": "hal.outputs.sound.speaker:SOUND",
+    "buzzer": "hal.outputs.sound.buzzer:BUZZER",
+    "button": "hal.outputs.button:BUTTON",
+    "can": "hal.outputs.can_bus:CAN",
+    "serial": "hal.outputs.serial_link:SERIAL",
+    "node": "hal.outputs.node.output:NODE",
 }
+_OTHER_PARTS = ("acknowledge", "speed")  # faults are reported under these names too
+
+Sections = TypeVar("Sections", bound=CabinSections)
 
 
-class _DriverModule(Protocol):
-    def connect(self, settings: Section, harness: Harness) -> Output: ...
+def load_output(name: str) -> OutputSpec:
+    """Raises PluginError for a plug-in that cannot be used, and KeyError for an unknown name."""
+    if name in OUTPUTS:
+        return cast(OutputSpec, pkgutil.resolve_name(OUTPUTS[name]))
+    spec = plugins.load_plugin(plugins.OUTPUTS, name, OutputSpec)
+    if spec is None:
+        raise KeyError(name)
+    is_section = isinstance(spec.settings, type) and issubclass(spec.settings, Section)
+    if not is_section or spec.settings.model_config.get("extra") != "forbid":
+        raise plugins.PluginError(
+            f"the settings of the output plug-in {name} are no Section that refuses unknown keys.",
+            "Repair or uninstall its package.",
+        )
+    return spec
 
-    def check(self, settings: Section) -> None:
-        """Raise what is wrong. It sends nothing, and leaves a running service undisturbed."""
+
+def output_names() -> list[str]:
+    """Built-in and installed outputs. It scans the installed packages."""
+    return list(dict.fromkeys((*OUTPUTS, *plugins.plugin_names(plugins.OUTPUTS))))
+
+
+def reserved_names(model: type[CabinSections]) -> set[str]:
+    """The names that a plug-in output cannot have."""
+    return {*OUTPUTS, *_OTHER_PARTS, *model.model_fields, *dir(model)}
+
+
+def with_output_tables(model: type[Sections], tables: Iterable[str]) -> type[Sections]:
+    """The config model, with a field for each of `tables` that an output brings itself."""
+    unknown = {name.lower() for name in tables} - model.model_fields.keys()
+    if not unknown:
+        return model
+    usable = {*OUTPUTS, *(set(output_names()) - reserved_names(model))}
+    names = tuple(sorted(unknown & usable))
+    return cast(type[Sections], _extended(model, names)) if names else model
+
+
+@cache
+def _extended(model: type[CabinSections], names: tuple[str, ...]) -> type[CabinSections]:
+    fields: dict[str, Any] = {name: (load_output(name).settings | None, None) for name in names}
+    extended = create_model(model.__name__, __base__=model, **fields)
+    extended.added_outputs = names
+    # Worker processes get the config by pickle, which cannot import a class made at run time.
+    extended.__reduce__ = lambda self: (_unpickle, (model, names), self.__getstate__())  # type: ignore[method-assign]
+    return extended
+
+
+def _unpickle(model: type[CabinSections], names: tuple[str, ...]) -> CabinSections:
+    return object.__new__(_extended(model, names))
 
 
 @dataclass(frozen=True)
-class Driver:
+class ConfiguredOutput:
+    """An output and its table. Its module is imported on first use, on the caller's thread."""
+
     name: str
     settings: Section
 
-    def connect(self, harness: Harness) -> Output:
-        return self._module().connect(self.settings, harness)
+    def connect(self, context: OutputContext) -> Output:
+        return load_output(self.name).connect(self.settings, context)
 
-    def check(self) -> str | None:
+    def check(self) -> WakelineError | None:
+        """What is wrong with it. Nothing is sent, and a running service is not disturbed."""
         try:
-            self._module().check(self.settings)
+            if check := load_output(self.name).check:
+                check(self.settings)
         except WakelineError as error:
-            return str(error)
+            return error
         except Exception as error:  # each library has errors of its own
             return self.explain(error)
         return None
 
-    def explain(self, error: Exception) -> str:
-        cause, cure = str(error) or type(error).__name__, _DRIVERS[self.name][1]
+    def explain(self, error: Exception) -> DeviceError:
+        """A library's error as a cause and a cure."""
+        cause, cure = str(error) or type(error).__name__, OutputSpec.cure
+        with suppress(Exception):  # the error may be that the module does not import
+            cure = load_output(self.name).cure
         if isinstance(error, OSError) and error.strerror:
             cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror
             if error.errno == errno.EACCES and error.filename:
                 cure = "Join the group that owns it."
-        return f"{cause.rstrip('.!')}. {cure}"
-
-    def _module(self) -> _DriverModule:
-        return cast(_DriverModule, importlib.import_module(_DRIVERS[self.name][0]))
+        return DeviceError(f"{cause.rstrip('.!')}.", cure)
 
 
-def configured_drivers(sections: CabinSections) -> Iterator[Driver]:
-    for name in _DRIVERS:
-        if settings := getattr(sections, name):
-            yield Driver(name, settings)
+def configured_outputs(sections: CabinSections) -> list[ConfiguredOutput]:
+    """The outputs whose table is in the config."""
+    tables = {name: getattr(sections, name, None) for name in (*OUTPUTS, *sections.added_outputs)}
+    return [ConfiguredOutput(name, table) for name, table in tables.items() if table is not None]

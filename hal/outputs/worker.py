@@ -4,10 +4,9 @@ import contextlib
 import threading
 import time
 from collections.abc import Callable
-from typing import Protocol
 
 from hal.errors import WakelineError
-from hal.outputs.cue import Cue
+from hal.outputs.base import Cue, Output
 
 MAX_WAIT_S = 0.5  # an idle output is refreshed this often: it finds an expired cue or a lost device
 HANG_S = 2.0  # every write has a shorter time-out
@@ -18,20 +17,6 @@ TROUBLE_HOLD_S = 2.0  # so that whoever polls twice a second sees a passing faul
 MAX_THREADS = 3  # a thread stuck in a driver cannot be ended, only left behind
 
 
-class Output(Protocol):
-    """A connected device. An exception from `drive` closes it, and it is connected anew."""
-
-    @property
-    def trouble(self) -> str | None:
-        """A fault that connecting anew would not mend, with its cure."""
-
-    def drive(self, cue: Cue, now: float) -> float:
-        """Show the cue, read any input, and return the seconds until the next call is due."""
-
-    def close(self) -> None:
-        """Switch off and let go of the device."""
-
-
 class Worker:
     """The queue holds one cue, the newest, fetched just before use: nothing is sent late."""
 
@@ -39,7 +24,7 @@ class Worker:
         self,
         name: str,
         connect: Callable[[], Output],
-        explain: Callable[[Exception], str],
+        explain: Callable[[Exception], WakelineError],
         current_cue: Callable[[], Cue],
     ) -> None:
         self._name = name
@@ -84,8 +69,8 @@ class Worker:
 
     @property
     def fault(self) -> str | None:
-        trouble, lapses_at = self._trouble
-        return self.failure or (trouble if time.monotonic() < lapses_at else None)
+        problem, lapses_at = self._trouble
+        return self.failure or (problem if time.monotonic() < lapses_at else None)
 
     def _is_hung(self) -> bool:
         hung_at = self._hung_at
@@ -119,7 +104,7 @@ class Worker:
         except Exception as error:  # whatever a driver raises, the warnings must come back
             if self._in_charge():
                 known = isinstance(error, WakelineError)
-                self._failure = str(error) if known else self._explain(error)
+                self._failure = str(error if known else self._explain(error))
                 self.has_tried.set()
         if output is not None:
             self._allow(HANG_S)
@@ -133,7 +118,7 @@ class Worker:
         if not self._in_charge():
             return
         self._hung_at = self._failure = None
-        if trouble := output.trouble:
-            self._trouble = (trouble, time.monotonic() + TROUBLE_HOLD_S)
+        if problem := output.problem:
+            self._trouble = (str(problem), time.monotonic() + TROUBLE_HOLD_S)
         self.has_tried.set()
         self._woken.wait(min(wait_s, MAX_WAIT_S))

@@ -7,7 +7,7 @@ from hal.status import Level, State, Status
 _MIN_GAP_S = 0.01  # a quick replay must not flood a vehicle's bus
 
 
-class Cadence:
+class SendTimer:
     """Each period, and at once when the state or the level changes."""
 
     def __init__(self, period_s: float) -> None:

@@ -8,11 +8,10 @@ from pydantic import ValidationError
 from edge.cabin import cabin as cabin_module
 from edge.cabin.cabin import check_cabin, open_cabin
 from edge.cabin.patterns import CHIME
-from hal.outputs import worker
+from hal.outputs import can_bus, worker
 from hal.outputs.light import strips
 from hal.outputs.settings import CabinSections
 from hal.status import Level, State, Status
-from hal.vehicle.can import bus as can_bus
 from tests.cabin.rigs import ALARM, pitches, running, slcan, status, until, ws2812_colours
 
 
@@ -46,7 +45,7 @@ def test_a_change_of_level_wakes_the_outputs_without_waiting_for_a_tick(pty, spi
     monkeypatch.setattr(worker, "MAX_WAIT_S", 1000)
     monkeypatch.setattr(can_bus, "PERIOD_S", 1000)
     monkeypatch.setattr(
-        "hal.outputs.light.animator._glow_at", lambda look, _: (look.glows[0][0], 1000)
+        "hal.outputs.light.animator._glow_at", lambda look, _: (look.steps[0][0], 1000)
     )
     light = {"kind": "ws2812", "device": str(spi), "brightness": 1}
     with running(status(), can=slcan(pty, send_status=True), light=light) as loop:

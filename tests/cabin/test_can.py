@@ -13,13 +13,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.cabin.cabin import check_cabin
+from hal.outputs import can_bus
 from hal.outputs.settings import CabinSections
 from hal.status import Level, State
-from hal.vehicle.can import bus as can_bus
 from hal.vehicle.can import e2e
 from hal.vehicle.can.frames import status_frame
 from hal.vehicle.report import report_of
-from hal.vehicle.schedule import Cadence
+from hal.vehicle.schedule import SendTimer
 from tests.cabin.rigs import ALARM, acknowledge_frame, decode, running, slcan, status, until
 
 PERCENT = st.none() | st.floats(0, 100)
@@ -53,13 +53,13 @@ def test_each_fault_has_its_bit(name):
 
 
 def test_ten_frames_a_second_despite_late_wakings_and_one_at_once_on_a_change():
-    cadence, now, sent = Cadence(0.1), 0.0, 0
+    timer, now, sent = SendTimer(0.1), 0.0, 0
     while now < 10:
-        sent += cadence.take(status(), now)
-        now += cadence.wait_s(now) + 0.003
+        sent += timer.take(status(), now)
+        now += timer.wait_s(now) + 0.003
     assert sent == 100
-    assert cadence.take(status(), now) and not cadence.take(status(), now + 0.02)
-    assert cadence.take(ALARM, now + 0.02)
+    assert timer.take(status(), now) and not timer.take(status(), now + 0.02)
+    assert timer.take(ALARM, now + 0.02)
 
 
 def test_the_counter_advances_and_a_clean_stop_says_so(pty):

@@ -3,10 +3,10 @@ import math
 import pytest
 
 from hal.errors import ConfigError
-from hal.outputs.settings import SpeedSettings
 from hal.vehicle import acknowledge
 from hal.vehicle.acknowledge import Acknowledgements
 from hal.vehicle.can.speed import SpeedDecoder
+from hal.vehicle.settings import SpeedSettings
 from hal.vehicle.standstill import Standstill
 from tests.cabin.rigs import running, slcan, until
 

@@ -27,7 +27,7 @@ def render(synth, tones, seconds):
 def most_flashes_a_second(statuses, each_s):
     animator, shown = Animator(1.0), []
     for tick in range(600):
-        wanted = cue(statuses[int(tick / 100 / each_s) % len(statuses)]).look
+        wanted = cue(statuses[int(tick / 100 / each_s) % len(statuses)]).light
         red, green, blue = animator.colour(wanted, tick / 100)[0]
         shown.append(0.21 * red + 0.72 * green + 0.07 * blue)
     # A flash is a pair of opposing changes of a tenth of full luminance.
@@ -49,22 +49,22 @@ def test_no_run_of_statuses_flashes_faster_than_3_hz(statuses, each_s):
 
 def test_a_higher_level_shows_at_once():
     animator = Animator(1.0)
-    animator.colour(cue(status()).look, 0.0)
-    assert animator.colour(cue(ALARM).look, 0.001)[0] == (255, 0, 0)
+    animator.colour(cue(status()).light, 0.0)
+    assert animator.colour(cue(ALARM).light, 0.001)[0] == (255, 0, 0)
 
 
 @pytest.mark.parametrize("cap", [0.02, 0.3])
 def test_the_cap_holds_and_leaves_no_look_dark(cap):
     for current in EVERY_STATUS:
         animator = Animator(cap)
-        peak = max(max(animator.colour(cue(current).look, t / 10)[0]) for t in range(40))
+        peak = max(max(animator.colour(cue(current).light, t / 10)[0]) for t in range(40))
         assert 0 < peak <= cap * 255
 
 
 def test_looks_differ_even_on_a_lamp_of_one_colour():
     shown = [status("learning"), status("alert"), status("no_signal")]
     shown += [status("drowsy", level) for level in (1, 2, 3)]
-    rhythms = {tuple((max(c), s) for c, s in cue(each).look.glows) for each in shown}
+    rhythms = {tuple((max(c), s) for c, s in cue(each).light.steps) for each in shown}
     assert len(rhythms) == len(shown)
 
 
@@ -74,14 +74,14 @@ def test_a_warning_goes_on_without_signal_and_the_loss_is_told_too(level):
         cue(status("distracted", level)),
         cue(status("no_signal", level), State.DISTRACTED),
     )
-    colours = {glow.colour for glow in lost.look.glows}
-    assert colours == {glow.colour for glow in warned.look.glows} | {patterns.VIOLET}
+    colours = {glow.colour for glow in lost.light.steps}
+    assert colours == {glow.colour for glow in warned.light.steps} | {patterns.VIOLET}
     assert lost.tones == (*warned.tones, patterns.SIGNAL_LOST)
 
 
 def test_a_nudge_is_daylight_blue_and_silent():
     nudge = cue(status("drowsy", 1))
-    ((red, green, blue), _), *others = nudge.look.glows
+    ((red, green, blue), _), *others = nudge.light.steps
     assert blue > green > red and not others
     assert nudge.tones == (patterns.CHIME,)
 

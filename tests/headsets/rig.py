@@ -13,7 +13,7 @@ import pytest
 
 from hal.emulators.emulator import Emulator
 from hal.emulators.faults import Fault
-from hal.emulators.loopback import PATIENCE
+from hal.emulators.loopback import TIMEOUTS
 from hal.emulators.registry import firmware_for
 from hal.headsets.connect import open_headset
 from hal.headsets.settings import HeadsetSections
@@ -21,7 +21,7 @@ from hal.stream import Block, StreamInfo
 
 GENEROUS_S = 120
 # Retries at once, and never takes a busy computer for a silent headset.
-EAGER = replace(PATIENCE, first_retry_s=0.02, last_retry_s=0.1)
+EAGER = replace(TIMEOUTS, first_retry_s=0.02, last_retry_s=0.1)
 GYRO_DPS, ACCEL_G = (12.0, -40.0, 3.0), (0.1, -0.5, 0.9)
 # The step of each device's converter, as its protocol carries it.
 RESOLUTION_UV = {
@@ -59,16 +59,16 @@ class ArraySource:
 
 def noise_for(firmware, seconds):
     """At the device's rate and on its electrodes, and never the same twice."""
-    montage, rate_hz = firmware.driver.montage, firmware.rate_hz
+    montage, rate_hz = firmware.spec.montage, firmware.rate_hz
     values = np.random.default_rng(1).normal(0, 20, (len(montage), round(seconds * rate_hz)))
     return ArraySource(values, rate_hz, montage, moving=True)
 
 
 def require_tools(firmware):
     needs = {"muse": "dbus-daemon", "ganglion": "dbus-daemon", "emotiv": "openssl"}
-    tool = needs.get(firmware.driver.name)
+    tool = needs.get(firmware.spec.name)
     if tool and not shutil.which(tool):
-        pytest.skip(f"the {firmware.driver.title} emulator needs {tool}")
+        pytest.skip(f"the {firmware.spec.title} emulator needs {tool}")
 
 
 @contextmanager
@@ -92,8 +92,8 @@ def sections(source, **headset):
     return HeadsetSections.model_validate({"headset": {"source": source, **headset}})
 
 
-def connected(emulator, patience=EAGER, motion=None, **headset):
-    return closing(open_headset(sections(emulator.source, **headset), motion, patience))
+def connected(emulator, timeouts=EAGER, motion=None, **headset):
+    return closing(open_headset(sections(emulator.source, **headset), motion, timeouts))
 
 
 def read_until(headset, is_done):

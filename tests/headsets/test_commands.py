@@ -152,6 +152,6 @@ def test_emulate_takes_typed_faults_and_plays_simulated_eeg_without_a_file():
         assert "simulated EEG" in emulator.stderr.readline()
         played = SimpleNamespace(source=f"cyton:{port}")
         with rig.connected(played) as headset:
-            assert rig.first_samples(headset).counts.shape[0] == len(Cyton().driver.montage)
+            assert rig.first_samples(headset).counts.shape[0] == len(Cyton().spec.montage)
             print("unplug:30", file=emulator.stdin, flush=True)
             rig.wait_for(lambda: not port.exists())

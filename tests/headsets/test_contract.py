@@ -14,7 +14,7 @@ from hal.emulators.signal import device_signal
 from hal.headsets import headset as headset_module
 from hal.headsets.connect import check_headset
 from hal.headsets.devices import thinkgear
-from hal.headsets.registry import DRIVERS
+from hal.headsets.registry import HEADSETS
 from tests.headsets import rig
 from tests.headsets.rig import connected, emulated, first_samples, read_until, wait_for
 
@@ -33,7 +33,7 @@ def assert_in_order(blocks):
 
 
 def test_every_driver_has_an_emulator():
-    assert {firmware_for(name).driver.name for name in FIRMWARES} == set(DRIVERS)
+    assert {firmware_for(name).spec.name for name in FIRMWARES} == set(HEADSETS)
 
 
 @pytest.mark.parametrize("device", FIRMWARES)
@@ -43,26 +43,26 @@ def test_delivers_every_sample_with_its_motion(device, monkeypatch):
     sent = as_sent(device, 6)
     length = sent.shape[1] - 1  # the Ganglion sends samples in pairs
     with emulated(device, seconds=6) as emulator, connected(emulator) as headset:
-        driver, info = emulator.firmware.driver, headset.info
+        spec, info = emulator.firmware.spec, headset.info
         blocks = read_until(headset, lambda block: block.end >= length)
         assert (headset.fault, headset.lost_samples) == (None, 0)
     assert (info.rate_hz, info.channels, info.device) == (
-        driver.rate_hz,
-        driver.montage,
-        driver.name,
+        spec.rate_hz,
+        spec.montage,
+        spec.name,
     )
     assert_in_order(blocks)
     error_uv = np.abs(rig.microvolts(blocks)[:, :length] - sent[:, :length])
     assert error_uv.max() <= rig.RESOLUTION_UV[device] / 2 + 0.002
-    assert info.has_motion == (driver.name != "thinkgear")
+    assert info.has_motion == (spec.name != "thinkgear")
     if info.has_motion:
         assert rig.joined(blocks, "accel_g")[:, -1] == pytest.approx(rig.ACCEL_G, abs=0.01)
-    if driver.name in ("muse", "emotiv"):
+    if spec.name in ("muse", "emotiv"):
         assert rig.joined(blocks, "gyro_dps")[:, -1] == pytest.approx(rig.GYRO_DPS, abs=0.1)
         assert headset.battery_percent == 87
 
 
-@pytest.mark.parametrize("device", DRIVERS)
+@pytest.mark.parametrize("device", HEADSETS)
 def test_survives_garbage_drops_and_unplugging(device):
     faults = ["garbage@1:0.08", "drop@2:0.1"]
     sent = as_sent(device, 120)
@@ -83,7 +83,7 @@ def test_survives_garbage_drops_and_unplugging(device):
     assert_in_order(blocks)
 
 
-@pytest.mark.parametrize("device", DRIVERS)
+@pytest.mark.parametrize("device", HEADSETS)
 def test_field_fault_4_a_silent_link_is_reported_and_set_up_again(device, caplog):
     caplog.set_level("INFO", "hal.headsets")
     brief = replace(rig.EAGER, break_s=0.1, stall_s=0.2, reconnect_s=0.5)
@@ -107,7 +107,7 @@ def test_a_slow_reader_holds_the_emulator_back_and_loses_nothing(device, monkeyp
     assert sum(block.length for block in blocks) == blocks[-1].end
 
 
-@pytest.mark.parametrize("device", DRIVERS)
+@pytest.mark.parametrize("device", HEADSETS)
 def test_check_streams_nothing_and_close_ends_the_blocks(device):
     threads = set(threading.enumerate())
     with emulated(device, speed=1) as emulator:

@@ -12,7 +12,7 @@ from hal.headsets import headset as module
 from hal.headsets.base import BATCH_S
 from hal.headsets.connect import check_headset, open_headset
 from hal.headsets.decoder import Run, Scale
-from hal.headsets.headset import Headset, Patience
+from hal.headsets.headset import Headset, Timeouts
 from hal.stream import StreamInfo
 from tests.headsets import rig
 
@@ -40,12 +40,11 @@ def clock(monkeypatch):
 
 
 def run_script(clock, open_link, read=None):
-    decoder = SimpleNamespace(battery_percent=None)
     link = SimpleNamespace(
-        open=open_link, read=read, close=lambda: None, decoder=decoder, silence_cure="Mend it."
+        open=open_link, read=read, close=lambda: None, battery_percent=None, silence_cure="Mend it."
     )
     info = StreamInfo(250.0, ("O1",))
-    with closing(Headset(info, "Test", link, clock, [0], None, Patience())) as headset:
+    with closing(Headset(info, "Test", link, clock, [0], None, Timeouts())) as headset:
         rig.wait_for(clock.is_set)
     return headset
 

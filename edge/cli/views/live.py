@@ -16,7 +16,7 @@ from edge.dsp.spectra import BANDS_HZ, POWER_FLOOR
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
 from edge.service.wording import as_duration, describe
-from hal.outputs.cue import Colour
+from hal.outputs.base import Colour
 from hal.status import State, Status
 
 WIDTH = 78
@@ -108,7 +108,7 @@ class LiveView:
 
 def _cabin_light(status: Status) -> Text:
     """The look that a real strip would show now."""
-    glows = patterns.cue_for(status, None).look.glows
+    glows = patterns.cue_for(status, None).light.steps
     ends = list(itertools.accumulate(glow.seconds for glow in glows))
     phase = time.monotonic() % ends[-1]
     colour = next(glow.colour for glow, end in zip(glows, ends, strict=True) if phase <= end)

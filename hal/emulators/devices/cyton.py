@@ -16,7 +16,7 @@ class Cyton(Firmware):
     ac_coupled = False
 
     def __init__(self, daisy: bool = False) -> None:
-        self.driver = cyton.DAISY if daisy else cyton.CYTON
+        self.spec = cyton.DAISY if daisy else cyton.CYTON
         self.is_switched_on = True
         self._has_daisy = self._daisy = daisy  # fitted, and in use
         self._setting = bytearray()
@@ -52,7 +52,7 @@ class Cyton(Firmware):
         return [Message(packets.tobytes())]
 
     def _set_defaults(self) -> None:
-        inputs = len(self.driver.montage)
+        inputs = len(self.spec.montage)
         self.gains, self.is_powered = np.full((inputs, 1), 24), np.ones((inputs, 1), bool)
 
     def _obey(self, key: bytes) -> bytes:

@@ -26,7 +26,7 @@ class _RpcError(Exception):
 
 
 class Cortex(Firmware):
-    driver = emotiv.EMOTIV
+    spec = emotiv.EMOTIV
 
     def __init__(self, epoc_x: bool = False) -> None:
         self.secret = secrets.token_hex(16)

@@ -8,7 +8,7 @@ from hal.headsets.devices.ganglion import CHANNELS, FULL_SCALE, PACKETS_A_TURN
 
 
 class Ganglion(Firmware):
-    driver = ganglion.GANGLION
+    spec = ganglion.GANGLION
 
     def __init__(self, version: str = "3.0.2") -> None:
         self.sends_accel = False

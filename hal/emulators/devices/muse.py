@@ -18,7 +18,7 @@ _FRAGMENT = 19  # characters of a reply in one notification
 
 
 class _Muse(Firmware):
-    driver = MUSE
+    spec = MUSE
     name: str
     characteristics: tuple[str, ...]
     start_command: str

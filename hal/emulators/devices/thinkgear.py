@@ -15,7 +15,7 @@ def frame(payload: bytes) -> bytes:
 
 
 class ThinkGear(Firmware):
-    driver = thinkgear.THINKGEAR
+    spec = thinkgear.THINKGEAR
 
     def __init__(self, dongle: bool = False) -> None:
         self._dongle = dongle

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from hal.errors import DeviceError
-from hal.headsets.base import Driver, Found, Survey
+from hal.headsets.base import FoundDevice, HeadsetSpec, Scan
 from hal.headsets.connect import used_inputs
 from hal.headsets.decoder import Counter, Decoder, HeldMotion, Scale, int24s
 from hal.headsets.settings import HeadsetSections
@@ -124,26 +124,26 @@ class CytonLink(SerialLink):
     ) -> None:
         super().__init__(address, sections, stop)
         self._daisy = daisy
-        self._driver = DAISY if daisy else CYTON
+        self._spec = DAISY if daisy else CYTON
 
     def open(self) -> None:
         port = self._open_port()
         self._select_inputs(port, has_daisy=self._reset(port))
         if warning := _latency_warning(port.path):
             log.warning("%s", warning)
-        self.decoder = CytonDecoder(self._daisy, self._sections.headset.gain)
+        self.decoder = CytonDecoder(self._daisy, self.sections.headset.gain)
         port.write(b"b")
 
-    def _check_device(self, port: SerialPort) -> list[str]:
+    def _check_device(self, port: SerialPort) -> list[DeviceError]:
         self._reset(port)
         return [warning] if (warning := _latency_warning(port.path)) else []
 
     def _only_port(self) -> str:
-        return only_port(usb_ports(USB_ID), self._driver)
+        return only_port(usb_ports(USB_ID), self._spec)
 
     def _reset(self, port: SerialPort) -> bool:
         """Stops and resets the board, and tells whether it has a Daisy."""
-        has_daisy = _identify(port, self._stop)
+        has_daisy = _identify(port, self.stop)
         if self._daisy and not has_daisy:
             raise DeviceError(
                 f"the Cyton on {port.path} has no Daisy. Seat the module firmly, "
@@ -153,14 +153,14 @@ class CytonLink(SerialLink):
 
     def _select_inputs(self, port: SerialPort, has_daisy: bool) -> None:
         if has_daisy:
-            _ask(port, b"C" if self._daisy else b"c", self._stop)
-        _ask(port, b"d", self._stop)
-        used, gain = used_inputs(self._driver, self._sections), self._sections.headset.gain
-        for number in range(len(self._driver.montage)):
+            _ask(port, b"C" if self._daisy else b"c", self.stop)
+        _ask(port, b"d", self.stop)
+        used, gain = used_inputs(self._spec, self.sections), self.sections.headset.gain
+        for number in range(len(self._spec.montage)):
             if number not in used:  # a floating input would feed noise into the bias electrode
-                _send(port, OFF_KEYS[number : number + 1], self._stop)
+                _send(port, OFF_KEYS[number : number + 1], self.stop)
             elif gain != GAINS[-1]:
-                _ask(port, b"x%c0%d0110X" % (INPUT_KEYS[number], GAINS.index(gain)), self._stop)
+                _ask(port, b"x%c0%d0110X" % (INPUT_KEYS[number], GAINS.index(gain)), self.stop)
 
 
 def _identify(port: SerialPort, stop: threading.Event) -> bool:
@@ -204,7 +204,7 @@ def _reply(port: SerialPort, stop: threading.Event, wait_s: float, after: bytes 
     return reply
 
 
-def _latency_warning(path: str) -> str | None:
+def _latency_warning(path: str) -> DeviceError | None:
     """Reads the FTDI latency timer back; at its default of 16 ms, samples come in bursts."""
     timer = USB_SERIAL_SYSFS / Path(path).resolve().name / "latency_timer"
     try:
@@ -213,25 +213,25 @@ def _latency_warning(path: str) -> str | None:
         return None  # not an FTDI adapter
     if milliseconds <= 1:
         return None
-    return (
+    return DeviceError(
         f"the latency timer of {path} is {milliseconds} ms, so samples arrive in bursts. "
         "Copy systemd/70-wakeline.rules to /etc/udev/rules.d, and plug the dongle in again."
     )
 
 
-def _find(survey: Survey) -> list[Found]:
+def _find(scan: Scan) -> list[FoundDevice]:
     found, never = [], threading.Event()
     for path in usb_ports(USB_ID):
         try:
             with closing(SerialPort(path, BAUD, never)) as port:
-                driver = DAISY if _identify(port, never) else CYTON
-            found.append(Found(f"OpenBCI {driver.title}", f"{driver.name}:{path}"))
+                spec = DAISY if _identify(port, never) else CYTON
+            found.append(FoundDevice(f"OpenBCI {spec.title}", f"{spec.name}:{path}"))
         except DeviceError as error:
-            found.append(Found(f"Perhaps an OpenBCI Cyton, but {error}", f"cyton:{path}"))
+            found.append(FoundDevice(f"Perhaps an OpenBCI Cyton, but {error}", f"cyton:{path}"))
     return found
 
 
-CYTON = Driver(
+CYTON = HeadsetSpec(
     name="cyton",
     title="Cyton",
     rate_hz=PACKET_HZ,
@@ -248,5 +248,5 @@ DAISY = replace(
     rate_hz=PACKET_HZ / 2,
     montage=(*CYTON.montage, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4"),
     link=partial(CytonLink, daisy=True),
-    find=lambda survey: [],  # the Cyton's handshake finds both
+    find=lambda scan: [],  # the Cyton's handshake finds both
 )

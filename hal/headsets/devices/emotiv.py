@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from hal.errors import DeviceError
-from hal.headsets.base import BATCH_S, Driver, Found, Link, Survey
+from hal.headsets.base import BATCH_S, FoundDevice, HeadsetSpec, Link, Scan
 from hal.headsets.decoder import Counter, Decoder, HeldMotion, Run, Scale
 from hal.headsets.settings import HeadsetSections
 from hal.headsets.transports.cortex import CLIENT_ID, Account, Cortex, RefusedError, parse
@@ -155,7 +155,7 @@ class EmotivLink(Link):
         if self.decoder.has_ended:
             raise DeviceError(f"the Emotiv has disconnected. {self.silence_cure}")
         if not self._is_behind:
-            self._stop.wait(BATCH_S)
+            self.stop.wait(BATCH_S)
         count = 0
         while count < _MAX_MESSAGES and (message := self._receive(count)) is not None:
             self.decoder.feed(message)
@@ -168,8 +168,8 @@ class EmotivLink(Link):
             self._cortex.close()
             self._cortex = None
 
-    def check(self) -> list[str]:
-        return [] if any(map(self._is_wanted, self.headset_ids())) else [str(self._not_found())]
+    def check(self) -> list[DeviceError]:
+        return [] if any(map(self._is_wanted, self.headset_ids())) else [self._not_found()]
 
     def headset_ids(self) -> list[str]:
         try:
@@ -187,7 +187,7 @@ class EmotivLink(Link):
             return None  # the samples so far go first; the next read reports it
 
     def _log_in(self) -> Cortex:
-        self._cortex = cortex = Cortex(self._url, self._account, self._stop)
+        self._cortex = cortex = Cortex(self._url, self._account, self.stop)
         credentials = self._account.credentials()
         if not any(
             cortex.call(method, **credentials).get("accessGranted")
@@ -199,18 +199,18 @@ class EmotivLink(Link):
 
     def _connected_headset(self, cortex: Cortex) -> dict[str, Any]:
         deadline_s = time.monotonic() + FIND_S
-        while not self._stop.is_set() and time.monotonic() < deadline_s:
+        while not self.stop.is_set() and time.monotonic() < deadline_s:
             wanted = [each for each in cortex.call("queryHeadsets") if self._is_wanted(each["id"])]
             if connected := [each for each in wanted if each["status"] == "connected"]:
                 return dict(connected[0])
             if wanted and wanted[0]["status"] == "discovered":
                 cortex.call("controlDevice", command="connect", headset=wanted[0]["id"])
-            self._stop.wait(_POLL_S)
+            self.stop.wait(_POLL_S)
         raise self._not_found()
 
     def _session(self, cortex: Cortex, headset: str) -> tuple[str, str]:
         """Raw EEG needs an active session. One is debited only when none is left here."""
-        key = self._sections.cortex.license
+        key = self.sections.cortex.license
         credentials = self._account.credentials() | ({"license": key} if key else {})
 
         def activate(debit: int) -> tuple[str, str]:
@@ -226,23 +226,23 @@ class EmotivLink(Link):
         return activate(debit=1)
 
     def _is_wanted(self, headset: str) -> bool:
-        return self._address is None or self._address.lower() == headset.lower()
+        return self.address is None or self.address.lower() == headset.lower()
 
     def _not_found(self) -> DeviceError:
         return DeviceError(
-            f"Cortex finds no headset{f' {self._address}' if self._address else ''}. "
+            f"Cortex finds no headset{f' {self.address}' if self.address else ''}. "
             "Switch it on, and plug its dongle in."
         )
 
 
-def _find(survey: Survey) -> list[Found]:
-    if not (survey.sections.cortex.client_id or os.environ.get(CLIENT_ID)):
+def _find(scan: Scan) -> list[FoundDevice]:
+    if not (scan.sections.cortex.client_id or os.environ.get(CLIENT_ID)):
         return []
-    link = EmotivLink(None, survey.sections, threading.Event())
-    return [Found(f"Emotiv {name}", f"emotiv:{name}") for name in link.headset_ids()]
+    link = EmotivLink(None, scan.sections, threading.Event())
+    return [FoundDevice(f"Emotiv {name}", f"emotiv:{name}") for name in link.headset_ids()]
 
 
-EMOTIV = Driver(
+EMOTIV = HeadsetSpec(
     name="emotiv",
     title="Emotiv",
     rate_hz=float(RATE_HZ),

@@ -5,7 +5,7 @@ import re
 from bleak import BleakClient
 
 from hal.errors import DeviceError
-from hal.headsets.base import Advert, Driver, Found, Survey
+from hal.headsets.base import Advertisement, FoundDevice, HeadsetSpec, Scan
 from hal.headsets.decoder import Counter, Decoder, HeldMotion, Scale, bit_fields, int24s
 from hal.headsets.transports.ble import BleLink
 
@@ -105,7 +105,7 @@ class GanglionLink(BleLink):
     title = "Ganglion"
 
     @staticmethod
-    def recognises(advert: Advert) -> bool:
+    def recognises(advert: Advertisement) -> bool:
         return advert.name.startswith(("Ganglion", "Simblee"))
 
     async def _start(self, client: BleakClient) -> None:
@@ -128,12 +128,14 @@ class GanglionLink(BleLink):
         await client.write_gatt_char(WRITE, command, response=False)
 
 
-def _find(survey: Survey) -> list[Found]:
-    adverts = filter(GanglionLink.recognises, survey.adverts)
-    return [Found(f"OpenBCI {advert.name}", f"ganglion:{advert.address}") for advert in adverts]
+def _find(scan: Scan) -> list[FoundDevice]:
+    adverts = filter(GanglionLink.recognises, scan.adverts)
+    return [
+        FoundDevice(f"OpenBCI {advert.name}", f"ganglion:{advert.address}") for advert in adverts
+    ]
 
 
-GANGLION = Driver(
+GANGLION = HeadsetSpec(
     name="ganglion",
     title="Ganglion",
     rate_hz=RATE_HZ,

@@ -7,7 +7,7 @@ from typing import Any
 from bleak import BleakClient
 
 from hal.errors import DeviceError
-from hal.headsets.base import Advert, Driver, Found, Survey
+from hal.headsets.base import Advertisement, FoundDevice, HeadsetSpec, Scan
 from hal.headsets.devices import muse_packets as muse
 from hal.headsets.transports.ble import BleLink
 
@@ -23,7 +23,7 @@ class MuseLink(BleLink):
     _keep_alive_due_s = 0.0
 
     @staticmethod
-    def recognises(advert: Advert) -> bool:
+    def recognises(advert: Advertisement) -> bool:
         return muse.SERVICE in advert.services or advert.name.startswith("Muse")
 
     async def _start(self, client: BleakClient) -> None:
@@ -89,12 +89,12 @@ class MuseLink(BleLink):
         return replies[0] if replies else {}
 
 
-def _find(survey: Survey) -> list[Found]:
-    adverts = filter(MuseLink.recognises, survey.adverts)
-    return [Found(advert.name or "Muse", f"muse:{advert.address}") for advert in adverts]
+def _find(scan: Scan) -> list[FoundDevice]:
+    adverts = filter(MuseLink.recognises, scan.adverts)
+    return [FoundDevice(advert.name or "Muse", f"muse:{advert.address}") for advert in adverts]
 
 
-MUSE = Driver(
+MUSE = HeadsetSpec(
     name="muse",
     title="Muse",
     rate_hz=muse.RATE_HZ,

@@ -4,7 +4,7 @@ import time
 from pathlib import Path
 
 from hal.errors import DeviceError
-from hal.headsets.base import Driver, Found, Survey
+from hal.headsets.base import FoundDevice, HeadsetSpec, Scan
 from hal.headsets.decoder import Decoder, Scale
 from hal.headsets.transports.serial_port import SerialLink, SerialPort, only_port, usb_ports
 
@@ -118,7 +118,7 @@ class ThinkGearLink(SerialLink):
     def _hears_samples(self, port: SerialPort, wait_s: float) -> bool:
         self.decoder = decoder = ThinkGearDecoder()
         deadline_s = time.monotonic() + wait_s
-        while not (decoder.has_samples or self._stop.is_set()) and time.monotonic() < deadline_s:
+        while not (decoder.has_samples or self.stop.is_set()) and time.monotonic() < deadline_s:
             decoder.feed(port.read())
         return decoder.has_samples
 
@@ -127,11 +127,11 @@ def _ports() -> list[str]:
     return sorted(map(str, _DEVICES.glob("rfcomm[0-9]*"))) + usb_ports(DONGLE_USB_ID)
 
 
-def _find(survey: Survey) -> list[Found]:
-    return [Found("Perhaps a NeuroSky ThinkGear", f"thinkgear:{path}") for path in _ports()]
+def _find(scan: Scan) -> list[FoundDevice]:
+    return [FoundDevice("Perhaps a NeuroSky ThinkGear", f"thinkgear:{path}") for path in _ports()]
 
 
-THINKGEAR = Driver(
+THINKGEAR = HeadsetSpec(
     name="thinkgear",
     title="ThinkGear",
     rate_hz=float(RATE_HZ),

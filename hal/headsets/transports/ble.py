@@ -17,7 +17,7 @@ from bleak.exc import BleakError
 from dbus_fast import AuthError, DBusError, InvalidAddressError
 
 from hal.errors import DeviceError
-from hal.headsets.base import BATCH_S, Advert, Link
+from hal.headsets.base import BATCH_S, Advertisement, Link
 from hal.headsets.decoder import Run
 from hal.headsets.settings import HeadsetSections
 from hal.headsets.transports import bluez
@@ -74,7 +74,7 @@ class BleLink(Link):
 
     @staticmethod
     @abstractmethod
-    def recognises(advert: Advert) -> bool: ...
+    def recognises(advert: Advertisement) -> bool: ...
 
     @abstractmethod
     async def _start(self, client: BleakClient) -> None:
@@ -98,7 +98,7 @@ class BleLink(Link):
     def read(self) -> list[Run]:
         assert self._client is not None
         if not self._is_behind:
-            self._stop.wait(BATCH_S)  # with the loop at rest, notifications gather on the bus
+            self.stop.wait(BATCH_S)  # with the loop at rest, notifications gather on the bus
         with suppress(*_BLUETOOTH_ERRORS):  # a link that is really gone shows below, or as silence
             self._run(self._listen(self._client))
         self._is_behind = len(self._notifications) > _BEHIND_NOTIFICATIONS
@@ -118,7 +118,7 @@ class BleLink(Link):
             self._runner.close()
             self._runner = None
 
-    def check(self) -> list[str]:
+    def check(self) -> list[DeviceError]:
         async def look() -> None:
             if not any(map(self._is_wanted, (await bluez.connected_devices()).values())):
                 await self._scan()
@@ -138,7 +138,7 @@ class BleLink(Link):
 
     async def _until_stopped(self, work: Coroutine[Any, Any, None]) -> None:
         task = asyncio.create_task(asyncio.wait_for(work, _SET_UP_S))
-        while not (task.done() or self._stop.is_set()):
+        while not (task.done() or self.stop.is_set()):
             await asyncio.wait([task], timeout=2 * BATCH_S)
         if task.cancel():
             await asyncio.wait([task], timeout=_GOODBYE_S)
@@ -168,15 +168,15 @@ class BleLink(Link):
         if device is None:
             self._adapter_failures = 0
             raise DeviceError(
-                f"found no {self.title}{f' {self._address}' if self._address else ''}. Switch it "
+                f"found no {self.title}{f' {self.address}' if self.address else ''}. Switch it "
                 "on, close any phone app that uses it, and look for it with `wakeline devices`."
             )
         return device
 
-    def _is_wanted(self, advert: Advert) -> bool:
-        if self._address is None:
+    def _is_wanted(self, advert: Advertisement) -> bool:
+        if self.address is None:
             return self.recognises(advert)
-        return self._address.lower() in (advert.address.lower(), advert.name.lower())
+        return self.address.lower() in (advert.address.lower(), advert.name.lower())
 
     async def _subscribe(self, client: BleakClient, uuid: str) -> None:
         # The callback only enqueues: time spent in it is what loses packets.
@@ -200,10 +200,10 @@ class BleLink(Link):
         await self._tend(client)
 
 
-def survey_adverts(adapter: str | None, scan_s: float) -> list[Advert]:
+def scan_advertisements(adapter: str | None, scan_s: float) -> list[Advertisement]:
     """Every device that advertises or is already connected."""
 
-    async def scan() -> list[Advert]:
+    async def scan() -> list[Advertisement]:
         connected = await bluez.connected_devices()
         heard = await BleakScanner.discover(scan_s, return_adv=True, bluez=_on_adapter(adapter))
         adverts = [*(_advert(*pair) for pair in heard.values()), *connected.values()]
@@ -223,8 +223,10 @@ def explain(error: Exception) -> DeviceError:
     return DeviceError(f"Bluetooth failed ({error}). Switch the headset off and on.")
 
 
-def _advert(device: BLEDevice, data: AdvertisementData) -> Advert:
-    return Advert(device.address, data.local_name or device.name or "", tuple(data.service_uuids))
+def _advert(device: BLEDevice, data: AdvertisementData) -> Advertisement:
+    return Advertisement(
+        device.address, data.local_name or device.name or "", tuple(data.service_uuids)
+    )
 
 
 def _on_adapter(adapter: str | None) -> BlueZScannerArgs:

@@ -8,18 +8,20 @@ from typing import Any
 from dbus_fast import BusType, DBusError, Message, MessageType, Variant, unpack_variants
 from dbus_fast.aio import MessageBus
 
-from hal.headsets.base import Advert
+from hal.headsets.base import Advertisement
 
 ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
 _POWER_OFF_S = 0.5
 
 
-async def connected_devices() -> dict[str, Advert]:
+async def connected_devices() -> dict[str, Advertisement]:
     """By D-Bus path. They do not advertise, so no scan finds them."""
     async with _system_bus() as bus:
         devices = await _objects(bus, DEVICE)
     return {
-        path: Advert(device["Address"], device.get("Name", ""), tuple(device.get("UUIDs", ())))
+        path: Advertisement(
+            device["Address"], device.get("Name", ""), tuple(device.get("UUIDs", ()))
+        )
         for path, device in devices.items()
         if device.get("Connected")
     }

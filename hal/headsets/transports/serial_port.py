@@ -15,7 +15,7 @@ import serial
 from serial.tools import list_ports
 
 from hal.errors import DeviceError
-from hal.headsets.base import BATCH_S, Driver, Link
+from hal.headsets.base import BATCH_S, HeadsetSpec, Link
 from hal.headsets.decoder import Run
 
 UsbId = tuple[int, int]
@@ -35,7 +35,7 @@ class PortBusyError(DeviceError):
 class SerialPort:
     def __init__(self, path: str, baud: int, stop: threading.Event) -> None:
         self.path = path
-        self._stop = stop
+        self.stop = stop
         self._is_behind = False
         self._port = open_serial(path, baud)
 
@@ -46,7 +46,7 @@ class SerialPort:
             if self._is_behind:
                 select.select([self._port], [], [], wait_s)
             else:
-                self._stop.wait(wait_s)
+                self.stop.wait(wait_s)
             data = piece = self._port.read(_MAX_READ_BYTES)
             while len(piece) >= _FULL_BYTES and len(data) < _MAX_READ_BYTES:
                 piece = self._port.read(_MAX_READ_BYTES)
@@ -97,7 +97,7 @@ class SerialLink(Link):
             self._port.close()
             self._port = None
 
-    def check(self) -> list[str]:
+    def check(self) -> list[DeviceError]:
         try:
             return self._check_device(self._open_port())
         except PortBusyError:
@@ -105,11 +105,11 @@ class SerialLink(Link):
         finally:
             self.close()
 
-    def _check_device(self, port: SerialPort) -> list[str]:
+    def _check_device(self, port: SerialPort) -> list[DeviceError]:
         return []
 
     def _open_port(self) -> SerialPort:
-        self._port = SerialPort(self._address or self._only_port(), self.baud, self._stop)
+        self._port = SerialPort(self.address or self._only_port(), self.baud, self.stop)
         self._port.ask_for_low_latency()
         return self._port
 
@@ -156,8 +156,8 @@ def usb_ports(usb_id: UsbId) -> list[str]:
     return sorted(stable.get(port, port) for port in ports)
 
 
-def only_port(ports: list[str], driver: Driver) -> str:
-    name, title = driver.name, driver.title
+def only_port(ports: list[str], spec: HeadsetSpec) -> str:
+    name, title = spec.name, spec.title
     if not ports:
         raise DeviceError(
             f"found no port for the {title}. Plug its dongle in, or name the port as {name}:PORT."

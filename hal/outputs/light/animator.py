@@ -2,7 +2,7 @@
 
 import math
 
-from hal.outputs.cue import Colour, Look
+from hal.outputs.base import Colour, LightPattern
 
 # Statuses that change faster, as in a quick replay, would flash the light at over 3 Hz.
 MIN_LOOK_S = 0.45
@@ -11,10 +11,10 @@ MIN_LOOK_S = 0.45
 class Animator:
     def __init__(self, brightness: float) -> None:
         self._brightness = brightness
-        self._look: Look | None = None
+        self._look: LightPattern | None = None
         self._since = -math.inf
 
-    def colour(self, wanted: Look, now: float) -> tuple[Colour, float]:
+    def colour(self, wanted: LightPattern, now: float) -> tuple[Colour, float]:
         """The capped colour to show now, and the seconds for which it holds."""
         look, free_in_s = self._look, self._since + MIN_LOOK_S - now
         if look is None or wanted.level > look.level or (wanted != look and free_in_s <= 0):
@@ -29,9 +29,9 @@ class Animator:
         return max(int(value * self._brightness), 1) if value else 0  # faint must not become dark
 
 
-def _glow_at(look: Look, elapsed_s: float) -> tuple[Colour, float]:
-    into_s = elapsed_s % sum(glow.seconds for glow in look.glows)
-    for glow in look.glows:
+def _glow_at(look: LightPattern, elapsed_s: float) -> tuple[Colour, float]:
+    into_s = elapsed_s % sum(glow.seconds for glow in look.steps)
+    for glow in look.steps:
         into_s -= glow.seconds
         if into_s < 0:
             break

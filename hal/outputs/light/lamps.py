@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from hal.errors import DeviceError
-from hal.outputs.cue import Colour
+from hal.outputs.base import Colour
 from hal.outputs.settings import LightSettings
 
 LEDS = Path("/sys/class/leds")

@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from hal.outputs.context import Harness
-from hal.outputs.cue import DARK, Colour, Cue
+from hal.outputs.base import DARK, Colour, Cue, Output, OutputContext, OutputSpec
 from hal.outputs.light.animator import Animator
 from hal.outputs.light.lamps import LedLamp, PwmLamp
 from hal.outputs.light.strips import Strip
@@ -27,15 +26,13 @@ _LAMPS: dict[str, Callable[[LightSettings], _Lamp]] = {
 }
 
 
-class _Light:
-    trouble = None
-
-    def __init__(self, settings: LightSettings) -> None:
+class _Light(Output):
+    def __init__(self, settings: LightSettings, context: OutputContext) -> None:
         self._lamp = _LAMPS[settings.kind](settings)
         self._animator = Animator(settings.brightness)
 
     def drive(self, cue: Cue, now: float) -> float:
-        colour, holds_s = self._animator.colour(cue.look, now)
+        colour, holds_s = self._animator.colour(cue.light, now)
         self._lamp.show(colour)  # even if unchanged: a strip forgets it when its power dips
         return holds_s
 
@@ -46,9 +43,8 @@ class _Light:
             self._lamp.close()
 
 
-def connect(settings: LightSettings, harness: Harness) -> _Light:
-    return _Light(settings)
-
-
-def check(settings: LightSettings) -> None:
+def _check(settings: LightSettings) -> None:
     _LAMPS[settings.kind](settings).close()
+
+
+LIGHT = OutputSpec(LightSettings, _Light, _check, "Check the wiring and the device in [light].")

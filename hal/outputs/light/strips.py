@@ -6,7 +6,7 @@ import stat
 import struct
 
 from hal.errors import DeviceError
-from hal.outputs.cue import Colour
+from hal.outputs.base import Colour
 from hal.outputs.settings import LightSettings
 
 DEFAULT_DEVICE = "/dev/spidev0.0"

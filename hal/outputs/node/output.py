@@ -5,25 +5,26 @@ import time
 
 from hal.errors import DeviceError
 from hal.motion.sensor import MotionReading
-from hal.outputs.context import Harness
-from hal.outputs.cue import DARK, Colour, Cue
+from hal.outputs.base import DARK, Colour, Cue, Output, OutputContext, OutputSpec
 from hal.outputs.light.animator import Animator
 from hal.outputs.node import protocol
 from hal.outputs.settings import NodeSettings
 from hal.outputs.sound.sequencer import Beeper
-from hal.serial_port import LinePort, require_port
+from hal.serial_port import PORT_CURE, LinePort, require_port
 
 SILENT_AFTER_S = 2.0  # it reports at least four times a second
 _BAUD = 115_200  # USB ignores it
 _READ_EVERY_S = 0.1
 _KEEP_ALIVE_S = 0.25
-_NO_SENSOR = "the node finds no MPU-6050. Check its wires to GP4 and GP5, or set motion = false."
+_NO_SENSOR = DeviceError(
+    "the node finds no MPU-6050. Check its wires to GP4 and GP5, or set motion = false."
+)
 
 
-class _Node:
-    def __init__(self, settings: NodeSettings, harness: Harness) -> None:
+class _Node(Output):
+    def __init__(self, settings: NodeSettings, context: OutputContext) -> None:
         self._settings = settings
-        self._harness = harness
+        self._context = context
         self._animator = Animator(settings.brightness)
         self._beeper = Beeper()
         self._port = LinePort(settings.port, _BAUD)
@@ -31,7 +32,6 @@ class _Node:
         self._sent_at = self._taken_at = -math.inf
         self._heard_at = self._motion_at = time.monotonic()
         self._seen_released = False
-        self.trouble: str | None = None
         try:
             self._await_answer()
         except BaseException:
@@ -39,15 +39,15 @@ class _Node:
             raise
 
     def drive(self, cue: Cue, now: float) -> float:
-        colour, colour_holds_s = self._animator.colour(cue.look, now)
-        muted = self._harness.speaker_works() and not self._settings.always_beep
+        colour, colour_holds_s = self._animator.colour(cue.light, now)
+        muted = self._context.speaker_works() and not self._settings.always_beep
         hz, pitch_holds_s = self._beeper.pitch(cue, now, muted=muted)
         if (colour, hz) != self._sent or now - self._sent_at >= _KEEP_ALIVE_S:
             self._send(colour, hz)
             self._sent, self._sent_at = (colour, hz), now
         self._listen(now)
         no_sensor = self._settings.motion and now - self._motion_at > SILENT_AFTER_S
-        self.trouble = _NO_SENSOR if no_sensor else None
+        self.problem = _NO_SENSOR if no_sensor else None
         return min(colour_holds_s, pitch_holds_s, _READ_EVERY_S)
 
     def close(self) -> None:
@@ -85,18 +85,17 @@ class _Node:
 
     def _take(self, reading: protocol.Reading, at: float) -> None:
         at = self._taken_at = max(at, self._taken_at)
-        self._harness.acknowledgements.observe(
+        self._context.acknowledgements.observe(
             "node's button", reading.pressed, at, counts=self._seen_released
         )
         self._seen_released |= not reading.pressed
         if reading.motion:
             self._motion_at = at
-            self._harness.motion.add(MotionReading(at, *reading.motion))
+            self._context.motion.add(MotionReading(at, *reading.motion))
 
 
-def connect(settings: NodeSettings, harness: Harness) -> _Node:
-    return _Node(settings, harness)
-
-
-def check(settings: NodeSettings) -> None:
+def _check(settings: NodeSettings) -> None:
     require_port(settings.port)
+
+
+NODE = OutputSpec(NodeSettings, _Node, _check, PORT_CURE)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from hal.errors import DeviceError
 from hal.motion.sensor import Vector
-from hal.outputs.cue import Colour
+from hal.outputs.base import Colour
 from hal.vehicle.can.e2e import crc8
 
 VERSION = 1

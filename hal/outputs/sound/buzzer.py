@@ -2,28 +2,25 @@
 
 import gpiozero
 
-from hal.outputs.context import Harness
-from hal.outputs.cue import Cue
+from hal.outputs.base import Cue, Output, OutputContext, OutputSpec
+from hal.outputs.gpio import GPIO_CURE, ensure_backend
 from hal.outputs.settings import BuzzerSettings
 from hal.outputs.sound.sequencer import Beeper
-from hal.vehicle.gpio import ensure_backend
 
 _SQUARE_WAVE = 0.5
 
 
-class _Buzzer:
-    trouble = None
-
-    def __init__(self, settings: BuzzerSettings, harness: Harness) -> None:
+class _Buzzer(Output):
+    def __init__(self, settings: BuzzerSettings, context: OutputContext) -> None:
         ensure_backend()
         device = gpiozero.PWMOutputDevice if settings.passive else gpiozero.OutputDevice
         self._pin = device(settings.pin)
         self._settings = settings
-        self._harness = harness
+        self._context = context
         self._beeper = Beeper()
 
     def drive(self, cue: Cue, now: float) -> float:
-        muted = self._harness.speaker_works() and not self._settings.always
+        muted = self._context.speaker_works() and not self._settings.always
         hz, holds_s = self._beeper.pitch(cue, now, muted=muted)
         if not hz:
             self._pin.off()
@@ -41,9 +38,8 @@ class _Buzzer:
             self._pin.close()
 
 
-def connect(settings: BuzzerSettings, harness: Harness) -> _Buzzer:
-    return _Buzzer(settings, harness)
-
-
-def check(settings: BuzzerSettings) -> None:
+def _check(settings: BuzzerSettings) -> None:
     ensure_backend()
+
+
+BUZZER = OutputSpec(BuzzerSettings, _Buzzer, _check, GPIO_CURE)

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 
-from hal.outputs.cue import Cue, Note, Tone
+from hal.outputs.base import Cue, Note, Tone
 
 RAMP_S = 6.0  # from a tone's first gain to its last
 

@@ -7,8 +7,7 @@ that sleeps when idle does not swallow the first note.
 import time
 
 from hal.errors import ConfigError, DeviceError
-from hal.outputs.context import Harness
-from hal.outputs.cue import Cue
+from hal.outputs.base import Cue, Output, OutputContext, OutputSpec
 from hal.outputs.settings import SoundSettings
 from hal.outputs.sound.aplay import Aplay, probe
 from hal.outputs.sound.synth import RATE_HZ, Synth
@@ -22,10 +21,11 @@ _STUCK_AFTER_S = 1.0
 _FADE = RATE_HZ // 50
 
 
-class _Speaker:
-    def __init__(self, settings: SoundSettings) -> None:
+class _Speaker(Output):
+    def __init__(self, settings: SoundSettings, context: OutputContext) -> None:
         recorded, problems = _read_files(settings)
-        self.trouble = f"{problems[0]} The built-in tone plays instead." if problems else None
+        if problems:
+            self.problem = DeviceError(problems[0], "The built-in tone plays instead.")
         self._synth = Synth(settings.volume, recorded)
         self._aplay = Aplay(settings.device)
         self._filled_at = self._moved_at = time.monotonic()
@@ -62,13 +62,14 @@ def _read_files(settings: SoundSettings) -> tuple[dict[str, Floats], list[str]]:
     return recorded, problems
 
 
-def connect(settings: SoundSettings, harness: Harness) -> _Speaker:
-    return _Speaker(settings)
-
-
-def check(settings: SoundSettings) -> None:
+def _check(settings: SoundSettings) -> None:
     problems = _read_files(settings)[1]
     if problem := probe(settings.device):
         problems.append(problem)
     if problems:
         raise DeviceError(" ".join(problems))
+
+
+SOUND = OutputSpec(
+    SoundSettings, _Speaker, _check, "Install alsa-utils, and check the device in [sound]."
+)

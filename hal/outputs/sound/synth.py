@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hal.outputs.cue import Note, Tone
+from hal.outputs.base import Note, Tone
 from hal.outputs.sound.sequencer import Sequencer
 from hal.stream import Floats
 

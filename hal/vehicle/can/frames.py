@@ -3,10 +3,10 @@
 import re
 from importlib import resources
 
-from hal.outputs.settings import DEFAULT_ACKNOWLEDGE_ID, DEFAULT_STATUS_ID, CanSettings
 from hal.status import State
 from hal.vehicle.can import e2e
 from hal.vehicle.report import FORMAT_VERSION, Report
+from hal.vehicle.settings import DEFAULT_ACKNOWLEDGE_ID, DEFAULT_STATUS_ID, CanSettings
 
 STATUS_DATA_ID = 0x5701
 ACKNOWLEDGE_DATA_ID = 0x5702

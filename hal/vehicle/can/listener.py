@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING
 import can
 
 from hal.errors import ConfigError
-from hal.outputs.context import Harness
-from hal.outputs.settings import CanSettings
+from hal.vehicle.acknowledge import Acknowledgements
 from hal.vehicle.can.frames import acknowledge_pressed
+from hal.vehicle.settings import CanSettings
+from hal.vehicle.standstill import Standstill
 
 if TYPE_CHECKING:
     from hal.vehicle.can.speed import SpeedDecoder
@@ -23,14 +24,20 @@ _ALL_ID_BITS = 0x1FFF_FFFF
 
 
 class CanListener:
-    def __init__(self, bus: can.BusABC, settings: CanSettings, harness: Harness) -> None:
+    def __init__(
+        self,
+        bus: can.BusABC,
+        settings: CanSettings,
+        acknowledgements: Acknowledgements,
+        standstill: Standstill,
+    ) -> None:
         self._bus = bus
         self._settings = settings
-        self._harness = harness
+        self._acknowledgements, self._standstill = acknowledgements, standstill
         self._speed: SpeedDecoder | None = None
         self._stopping = threading.Event()
         self.error: Exception | None = None  # what ended the reading
-        self.dbc_problem: str | None = None
+        self.dbc_problem: ConfigError | None = None
         self.bus_off = False
         self._thread = threading.Thread(target=self._run, name="cabin-can-reader", daemon=True)
         self._thread.start()
@@ -57,7 +64,7 @@ class CanListener:
         try:
             self._speed = SpeedDecoder(self._settings.speed)
         except ConfigError as error:
-            self.dbc_problem = str(error)
+            self.dbc_problem = error
 
     def _set_filters(self) -> None:
         """On SocketCAN the kernel then drops the rest of a busy bus for us."""
@@ -91,8 +98,8 @@ class CanListener:
         address, data = (message.arbitration_id, message.is_extended_id), bytes(message.data)
         if speed and address == (speed.frame_id, speed.is_extended):
             if (kmh := speed.kmh(data)) is not None:
-                self._harness.standstill.observe(kmh, now)
+                self._standstill.observe(kmh, now)
         elif address == (settings.acknowledge_id, settings.extended_ids):
             pressed = acknowledge_pressed(data)
             if settings.accept_acknowledge and pressed is not None:
-                self._harness.acknowledgements.observe("CAN acknowledge frame", pressed, now)
+                self._acknowledgements.observe("CAN acknowledge frame", pressed, now)

@@ -8,8 +8,8 @@ from pathlib import Path
 from cantools.database import Database, DecodeError, Message
 
 from hal.errors import ConfigError
-from hal.outputs.settings import SpeedSettings
 from hal.text import decode_text
+from hal.vehicle.settings import SpeedSettings
 
 MAX_DBC_BYTES = 8 << 20  # above whole-vehicle databases
 _KMH_BY_UNIT = {

@@ -20,7 +20,7 @@ from edge.service.storage.durable import Document
 from hal.errors import ConfigError
 from hal.headsets.connect import check_headset, used_inputs
 from hal.headsets.registry import parse_source
-from hal.outputs.settings import CabinSections
+from hal.outputs.registry import configured_outputs
 from hal.stream import StreamInfo
 from hal.text import printable
 
@@ -47,9 +47,9 @@ def command(path: Path | None, source: str | None, config_only: bool) -> None:
         raise ConfigError("the installed service's files are private. Run: sudo wakeline doctor")
     config = with_source(load_config(path), source)
     if config_only or config.headset.source:
-        driver = parse_source(config.headset.source)[0]
-        channels = tuple(used_inputs(driver, config).values())
-        Monitor(StreamInfo(driver.rate_hz, channels), config)  # it reads the model files
+        spec = parse_source(config.headset.source)[0]
+        channels = tuple(used_inputs(spec, config).values())
+        Monitor(StreamInfo(spec.rate_hz, channels), config)  # it reads the model files
     _show("config", [], str(path or "the defaults"))
     if config_only:
         return
@@ -85,7 +85,7 @@ def _check_devices(config: Config, running: Document | None) -> int:
         faults = {part: text for part, text in running["faults"].items() if part != "storage"}
         headset = [faults.pop("headset")] if "headset" in faults else []
         cabin = [f"{part}: {text}" for part, text in faults.items()]
-    tables = [name for name in CabinSections.model_fields if getattr(config, name)]
+    tables = [output.name for output in configured_outputs(config)]
     return _show("headset", headset, str(config.headset.source)) + _show(
         "cabin", cabin, ", ".join(tables) or "nothing is configured"
     )

@@ -71,13 +71,13 @@ def _simulated_drive() -> Source:
 
 
 def _announce(emulator: Emulator, what: str, port: str | None) -> None:
-    driver, variables = emulator.firmware.driver, emulator.environment.items()
+    spec, variables = emulator.firmware.spec, emulator.environment.items()
     click.echo("\n".join([emulator.address, *(f"{name}={value}" for name, value in variables)]))
-    source = f"{driver.name}:PORT" if port else emulator.source
+    source = f"{spec.name}:PORT" if port else emulator.source
     words = [f"{name}={shlex.quote(value)}" for name, value in variables]
     words += ["wakeline run --source", shlex.quote(source)]
-    click.echo(f"Playing {what} as the {driver.title}. To read it:\n  {' '.join(words)}", err=True)
-    if emulator.channels != driver.montage:
+    click.echo(f"Playing {what} as the {spec.title}. To read it:\n  {' '.join(words)}", err=True)
+    if emulator.channels != spec.montage:
         click.echo(
             "The recording's electrodes are not this headset's usual ones. To match its replay, "
             f"add to the config:\n  [headset]\n  channels = {json.dumps(emulator.channels)}",

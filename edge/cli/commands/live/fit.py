@@ -19,7 +19,7 @@ from edge.config import load_config
 from edge.dsp.frame import Contact, Frame
 from edge.dsp.frontend import FrontEnd
 from hal.errors import DeviceError
-from hal.headsets.base import Driver
+from hal.headsets.base import HeadsetSpec
 from hal.headsets.connect import open_headset
 from hal.headsets.headset import Headset
 from hal.headsets.registry import parse_source
@@ -74,22 +74,22 @@ def command(config_path: Path | None, source: str | None, seconds: int | None) -
     The exit status is 0 if every electrode ends up good, and 1 if not.
     """
     config, console = with_source(load_config(config_path), source), Console()
-    driver, address = parse_source(config.headset.source)
+    spec, address = parse_source(config.headset.source)
     search_s = 0.0 if address and "/" in address else _SEARCH_S
-    look = Look(f"Connecting to the {driver.title}.", [])
+    look = Look(f"Connecting to the {spec.title}.", [])
     with (
         suppress(KeyboardInterrupt),
         closing(open_headset(config)) as headset,
         Live(_drawn(look), console=console, auto_refresh=False, transient=True) as live,
     ):
         limit_s = seconds or (math.inf if console.is_terminal else _PIPED_S)
-        for look in _looks(headset, driver, search_s, limit_s):
+        for look in _looks(headset, spec, search_s, limit_s):
             live.update(_drawn(look), refresh=True)
     console.print(_drawn(look))
     sys.exit(0 if look.is_good else 1)
 
 
-def _looks(headset: Headset, driver: Driver, search_s: float, limit_s: float) -> Iterator[Look]:
+def _looks(headset: Headset, spec: HeadsetSpec, search_s: float, limit_s: float) -> Iterator[Look]:
     front_end, rate_hz = FrontEnd(headset.info), headset.info.rate_hz
     first_s: float | None = None
     off_skin: Mask | None = None
@@ -98,34 +98,34 @@ def _looks(headset: Headset, driver: Driver, search_s: float, limit_s: float) ->
             first_s = block.start / rate_hz if first_s is None else first_s
             off_skin = block.off_skin
         elif first_s is None and headset.has_failed and block.start >= search_s * rate_hz:
-            raise DeviceError(headset.fault)
+            raise DeviceError(str(headset.fault))
         for frame in front_end.push(block):
             seen_s = 0.0 if first_s is None else frame.t - first_s
             if headset.fault:
                 yield Look(f"No signal: {headset.fault}", [])
             elif seen_s >= _SETTLE_S:
-                electrodes = _electrodes(headset, driver, frame, off_skin)
-                yield Look(_headline(headset, driver, electrodes), electrodes)
+                electrodes = _electrodes(headset, spec, frame, off_skin)
+                yield Look(_headline(headset, spec, electrodes), electrodes)
             if seen_s >= limit_s:
                 return
 
 
 def _electrodes(
-    headset: Headset, driver: Driver, frame: Frame, off_skin: Mask | None
+    headset: Headset, spec: HeadsetSpec, frame: Frame, off_skin: Mask | None
 ) -> list[Electrode]:
     amplitudes = np.std(frame.samples(), axis=1).tolist()
     electrodes = []
     for row, name in enumerate(headset.info.channels):
         is_off = off_skin is not None and off_skin[row]
         verdict, advice = _OFF_SKIN if is_off else _VERDICTS[Contact(frame.contact[row])]
-        advice = advice.format(cure=driver.contact_cure)
+        advice = advice.format(cure=spec.contact_cure)
         electrodes.append(Electrode(name, verdict, advice, amplitudes[row]))
     return electrodes
 
 
-def _headline(headset: Headset, driver: Driver, electrodes: list[Electrode]) -> str:
+def _headline(headset: Headset, spec: HeadsetSpec, electrodes: list[Electrode]) -> str:
     good = sum(not each.advice for each in electrodes)
-    parts = [f"{driver.title}: {good} of {len(electrodes)} electrodes good"]
+    parts = [f"{spec.title}: {good} of {len(electrodes)} electrodes good"]
     if headset.battery_percent is not None:
         parts.append(f"battery {headset.battery_percent:.0f}%")
     if headset.lost_samples:

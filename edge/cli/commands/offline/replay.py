@@ -17,7 +17,7 @@ from edge.cli.views.summary import Summary
 from edge.config import load_config
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
-from edge.service.loop import watch
+from edge.service.loop import run_loop
 from edge.service.pacing import Paced
 from edge.service.wording import as_duration, describe
 from hal.errors import ConfigError
@@ -56,7 +56,7 @@ def command(
         summary = Summary(monitor)
         with open_cabin(config if speed else CabinSections()) as cabin:
             cabin.wait_until_tried(_CONNECT_S)
-            updates = watch(Paced(recording, speed) if speed else recording, monitor, cabin)
+            updates = run_loop(Paced(recording, speed) if speed else recording, monitor, cabin)
             if not (jsonl and sys.stdout.isatty()):
                 updates = _with_progress(updates, recording.duration_s, bar_only=jsonl)
             told: dict[str, str] = {}

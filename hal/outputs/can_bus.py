@@ -9,15 +9,14 @@ from typing import Any
 
 import can
 
-from hal.errors import ConfigError, DeviceError
-from hal.outputs.context import Harness
-from hal.outputs.cue import Cue
-from hal.outputs.settings import CanSettings
+from hal.errors import ConfigError, DeviceError, WakelineError
+from hal.outputs.base import Cue, Output, OutputContext, OutputSpec
 from hal.serial_port import require_port
 from hal.vehicle.can.frames import status_frame
 from hal.vehicle.can.listener import READ_TIMEOUT_S, CanListener
 from hal.vehicle.report import SWITCHED_OFF, Report
-from hal.vehicle.schedule import Cadence
+from hal.vehicle.schedule import SendTimer
+from hal.vehicle.settings import CanSettings
 
 NETWORK_INTERFACES = Path("/sys/class/net")
 PERIOD_S = 0.1
@@ -25,29 +24,30 @@ BUS_OFF_PERIOD_S = 2.0  # a controller that restarts into a short circuit must n
 _SEND_TIMEOUT_S = 0.02
 _IFF_UP = 1
 
-_QUEUE_FULL = (
+_QUEUE_FULL = DeviceError(
     "nothing on the bus takes our frames, so they are dropped. "
     "Check the wiring, the termination and the bit rate, and that the bus is awake."
 )
 
 
-class _CanBus:
-    def __init__(self, settings: CanSettings, harness: Harness) -> None:
+class _CanBus(Output):
+    def __init__(self, settings: CanSettings, context: OutputContext) -> None:
         self._settings = settings
-        self._harness = harness
+        self._context = context
         self._bus = _open_bus(settings)
         self._slcan_port = getattr(self._bus, "serialPortOrig", None)
-        self._listener = CanListener(self._bus, settings, harness)
-        self._cadence = Cadence(PERIOD_S)
+        self._listener = CanListener(
+            self._bus, settings, context.acknowledgements, context.standstill
+        )
+        self._timer = SendTimer(PERIOD_S)
         self._counter = 0
         self._tried_at = -math.inf
         self._queue_full = False
         self._loop_lives = False
 
-    @property
-    def trouble(self) -> str | None:
+    def _find_problem(self) -> WakelineError | None:
         if self._listener.bus_off:
-            return (
+            return DeviceError(
                 f"{self._settings.channel} is bus-off. Check the wiring and the bit rate; "
                 "with restart-ms set by `ip link`, it comes back by itself."
             )
@@ -57,13 +57,15 @@ class _CanBus:
         if self._listener.error:
             raise self._listener.error
         self._loop_lives = cue.status is not None
+        self.problem = self._find_problem()
         if cue.status is None or not self._settings.send_status:
             return math.inf
         resting = self._listener.bus_off and now - self._tried_at < BUS_OFF_PERIOD_S
-        if self._cadence.take(cue.status, now) and not resting:
+        if self._timer.take(cue.status, now) and not resting:
             self._tried_at = now
-            self._send(self._harness.report(cue.status, now))
-        return self._cadence.wait_s(now)
+            self._send(self._context.report(cue.status, now))
+            self.problem = self._find_problem()
+        return self._timer.wait_s(now)
 
     def close(self) -> None:
         try:
@@ -139,13 +141,12 @@ def _require_device(settings: CanSettings) -> None:
             )
 
 
-def connect(settings: CanSettings, harness: Harness) -> _CanBus:
-    return _CanBus(settings, harness)
-
-
-def check(settings: CanSettings) -> None:
+def _check(settings: CanSettings) -> None:
     if settings.speed:
         from hal.vehicle.can.speed import SpeedDecoder
 
         SpeedDecoder(settings.speed)
     _require_device(settings)
+
+
+CAN = OutputSpec(CanSettings, _CanBus, _check, "Plug the adapter in, bring it up, and check [can].")

@@ -2,24 +2,21 @@
 
 import gpiozero
 
-from hal.outputs.context import Harness
-from hal.outputs.cue import Cue
+from hal.outputs.base import Cue, Output, OutputContext, OutputSpec
+from hal.outputs.gpio import GPIO_CURE, ensure_backend
 from hal.outputs.settings import ButtonSettings
 from hal.status import Level
-from hal.vehicle.gpio import ensure_backend
 
 # A level counts when two readings in a row agree: longer than a bounce, shorter than a tap.
 _READ_EVERY_S = 0.03
 _IDLE_READ_EVERY_S = 0.25  # with no warning to answer, only a stuck button needs finding
 
 
-class _Button:
-    trouble = None
-
-    def __init__(self, settings: ButtonSettings, harness: Harness) -> None:
+class _Button(Output):
+    def __init__(self, settings: ButtonSettings, context: OutputContext) -> None:
         ensure_backend()
         self._pin = gpiozero.InputDevice(settings.pin, pull_up=settings.pull_up)
-        self._acknowledgements = harness.acknowledgements
+        self._acknowledgements = context.acknowledgements
         self._was_down = bool(self._pin.is_active)
         self._seen_released = False
 
@@ -36,9 +33,8 @@ class _Button:
         self._pin.close()
 
 
-def connect(settings: ButtonSettings, harness: Harness) -> _Button:
-    return _Button(settings, harness)
-
-
-def check(settings: ButtonSettings) -> None:
+def _check(settings: ButtonSettings) -> None:
     ensure_backend()
+
+
+BUTTON = OutputSpec(ButtonSettings, _Button, _check, GPIO_CURE)

@@ -5,6 +5,10 @@ import warnings
 
 import gpiozero
 
+GPIO_CURE = (
+    "It needs a Raspberry Pi with lgpio, the group gpio, a writable working directory, "
+    "and a pin that nothing else holds."
+)
 _LOCK = threading.Lock()  # two threads must not each open a backend
 
 
