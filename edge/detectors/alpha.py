@@ -78,7 +78,7 @@ class Eyes(RhythmDetector):
         self._muscle = Smoother(self.grid, EYES_TIME_S, limit=2 * EYES_LIMIT_DB)
         self._burst = Smoother(self.grid, BURST_TIME_S)
 
-    def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
+    def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         blinking = self._is_blinking(frame)
         self._blinks.update(blinking)
         if blinking:
@@ -106,7 +106,7 @@ class Spindles(RhythmDetector):
         self._burst = Smoother(self.grid, BURST_TIME_S)
         self._means = [Smoother(self.grid, time_s) for time_s in SPINDLE_TIMES_S]
 
-    def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
+    def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         peak_db, muscle_db = ((weights * frame.clean) @ (features - usual)).tolist()
         rise_db = self._burst.add(peak_db) - MUSCLE_DOUBT * max(self._muscle.add(muscle_db), 0.0)
         excess_db = min(max(rise_db - SPINDLE_RISE_DB, 0.0), SPINDLE_LIMIT_DB)

@@ -1,10 +1,12 @@
 """The interface of a detector."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, NamedTuple
 
 from edge.dsp.frame import Frame
+from hal.section import Section
 
 Snapshot = Mapping[str, Any]  # JSON-ready
 WARNING_EVIDENCE = 50.0  # every detector is scaled so that it would warn alone from here
@@ -15,6 +17,8 @@ class DetectorOff(Exception):
 
 
 class Reading(NamedTuple):
+    """One value of a detector."""
+
     score: float  # the method's own value, as its paper defines it
     evidence: float  # 0-100 towards what it feeds; at 50 it would warn if it ran alone
     asleep: bool = False  # the evidence is of sleep or shut eyes, not of mere drowsiness
@@ -24,14 +28,25 @@ class Reading(NamedTuple):
         return self.evidence >= WARNING_EVIDENCE
 
 
+WITHDRAWN = Reading(math.nan, math.nan)  # `update` returns this to end a held reading at once
+
+
 class Detector(ABC):
-    """Built as `Detector(info, settings)`, with all its memory. It has no clock but the frames."""
+    """Built as `Detector(info, settings)`, with all its memory. It has no clock but the frames.
+
+    It need not guard itself: if it raises or turns NaN, the runner reports a fault and builds it
+    again, in another thread, with its last good snapshot. The first frame may thus come mid-trip.
+    """
 
     feeds: ClassVar[Literal["fatigue", "distraction"]] = "fatigue"
+    settings_type: ClassVar[type[Section]] = Section  # of its `[detectors.NAME]` config table
+    hold_s: ClassVar[float] = 0.0  # a reading stands this long while `update` returns None
+    snapshot_version: ClassVar[int | None] = None  # if set, the runner writes and checks "version"
+    nan_free: ClassVar[bool] = False  # it never stores NaN on purpose, so any in it is a failure
 
     @abstractmethod
     def update(self, frame: Frame, learn: bool) -> Reading | None:
-        """Called for every frame, bad ones too. None while the value is not known.
+        """Called for every frame, bad ones too. None if there is no new value.
 
         `learn` is false while the driver may not be alert: baselines then stay as they are.
         """
@@ -50,3 +65,7 @@ class Detector(ABC):
 
         A damaged one raises KeyError, TypeError or ValueError, and changes nothing.
         """
+
+    def migrate(self, snapshot: Snapshot, version: int) -> Snapshot:
+        """Convert a snapshot of an earlier `snapshot_version`. One with no version is of 1."""
+        raise ValueError(f"a snapshot of version {version} cannot be converted")

@@ -1,6 +1,7 @@
 """Every detector, by the name that config and `scores` know it by."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from pydantic import field_validator
@@ -51,16 +52,16 @@ class DetectorSettings(Section):
     _check_names = field_validator("off")(known_names)
 
 
-def build_detectors(
+def detector_factories(
     info: StreamInfo, settings: DetectorSettings
-) -> tuple[dict[str, Detector], dict[str, str]]:
-    """Those that can run on this stream, and for each of the others why it is off."""
-    running, off = {}, {}
-    for name, build in DETECTORS.items():
-        try:
-            if name in settings.off:
-                raise DetectorOff("it is listed in detectors.off")
-            running[name] = build(info, getattr(settings, name, Section()))
-        except DetectorOff as reason:
-            off[name] = str(reason)
-    return running, off
+) -> dict[str, Callable[[], Detector]]:
+    """What builds each detector for this stream. It raises `DetectorOff` for one that is off."""
+
+    def build(name: str) -> Detector:
+        if name in settings.off:
+            raise DetectorOff("it is listed in detectors.off")
+        kind = DETECTORS[name]
+        table = getattr(settings, name, None) or getattr(kind, "settings_type", Section)()
+        return kind(info, table)
+
+    return {name: partial(build, name) for name in DETECTORS}

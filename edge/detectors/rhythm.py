@@ -15,8 +15,6 @@ from edge.dsp.grid import Grid
 from edge.dsp.spectra import LEVEL_BANDS_HZ
 from hal.stream import Floats, StreamInfo
 
-STALE_S = 4.0  # with no usable channel for this long, the last value is not offered any more
-
 _BLINK = int(Artifact.BLINK)
 
 
@@ -46,6 +44,9 @@ class Smoother:
 class RhythmDetector(Detector):
     """Averages features, and their rise above the baseline, over the usable channels."""
 
+    hold_s = 3.5  # bridges a short spell with no usable channel
+    nan_free = True
+
     def __init__(
         self,
         info: StreamInfo,
@@ -58,9 +59,6 @@ class RhythmDetector(Detector):
         self._channel_weights = np.array(channel_weights, np.float32)
         self._baseline = Baseline(len(info.channels), self.grid, ceiling)
         self._blink_channels = 2 if sum(map(sees_blinks, info.channels)) >= 2 else 1
-        self._stale_after = self.grid.updates(STALE_S)
-        self._unusable_for = 0
-        self._reading: Reading | None = None
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
         features = self._levels_db(frame) @ self._features
@@ -69,12 +67,9 @@ class RhythmDetector(Detector):
             baseline.learn(frame, features)
         weights = self._channel_weights * (frame.intact & baseline.ready)
         total = float(weights.sum())
-        if total > 0:
-            self._unusable_for = 0
-            self._reading = self._judge(frame, features, baseline.level, weights / total)
-        else:
-            self._unusable_for += 1
-        return self._reading if self._unusable_for < self._stale_after else None
+        if total == 0:
+            return None
+        return self._score(frame, features, baseline.level, weights / total)
 
     def _is_blinking(self, frame: Frame) -> bool:
         """Both eyes blink together, while an electrode that pops is alone."""
@@ -85,7 +80,7 @@ class RhythmDetector(Detector):
         return frame.levels_db
 
     @abstractmethod
-    def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
+    def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         """`features` and `usual` are (channels, features); `weights` sum to 1."""
 
     def snapshot(self) -> Snapshot | None:

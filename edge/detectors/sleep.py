@@ -46,6 +46,8 @@ class SleepSettings(Section):
 class Sleep(RhythmDetector):
     """Its score is the log odds of sleep."""
 
+    settings_type = SleepSettings
+
     def __init__(self, info: StreamInfo, settings: SleepSettings) -> None:
         model = load_model(settings.model or shipped_path(KIND), KIND)
         features = model.array("weights", 2, len(LEVEL_BANDS_HZ)).tolist()
@@ -57,7 +59,7 @@ class Sleep(RhythmDetector):
     def _levels_db(self, frame: Frame) -> Floats:
         return sleep_levels_db(frame)
 
-    def _judge(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
+    def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         now = features + self._biases  # by channel: the level model, and the change model
         sleeping_start = np.maximum(usual[:, 0] + self._biases[0], 0)
         now[:, 1] += SLEEPING_START_GAIN * sleeping_start - usual[:, 1]

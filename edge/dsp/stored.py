@@ -1,17 +1,10 @@
 """Checks on numbers that come back from a snapshot."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from hal.stream import Floats
 
 _LARGEST = 1e12  # beyond any learnt value, and its square still fits float32
-
-
-def check_version(snapshot: Mapping[str, object], version: int) -> None:
-    if snapshot["version"] != version:
-        raise ValueError(f"the snapshot is not of version {version}")
 
 
 def floats_from(saved: object, shape: tuple[int, ...], lowest: float = -_LARGEST) -> Floats:

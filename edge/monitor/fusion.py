@@ -1,7 +1,7 @@
 """From the detectors' evidence to `fatigue` and `distraction`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from pydantic import field_validator
@@ -45,13 +45,20 @@ class Fusion:
                 "no detector that runs can raise a warning. Take one out of detectors.off, "
                 "or add one to fusion.alone."
             )
-        self._feeds = {name: detector.feeds for name, detector in detectors.items()}
+        self._detectors = detectors
+
+    def can_warn(self, names: Iterable[str]) -> bool:
+        """Whether any of these detectors counts towards a warning."""
+        return any(name in self._alone or self._weight(name) for name in names)
+
+    def _weight(self, name: str) -> float:
+        return self._terms[name][0] if name in self._terms else 0.0
 
     def combine(self, readings: Mapping[str, Reading]) -> tuple[float | None, bool, float | None]:
         """Fatigue, whether it is that of sleep, and distraction. None where nothing is known."""
         blend, fatigue, asleep, distraction = self._bias, None, False, None
         for name, reading in readings.items():
-            if self._feeds[name] == "distraction":
+            if self._detectors[name].feeds == "distraction":
                 distraction = max(reading.evidence, distraction or 0.0)
                 continue
             weight, usual = self._terms.get(name, (0.0, 0.0))

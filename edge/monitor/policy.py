@@ -27,6 +27,9 @@ class _Trigger:
         self.on = False
         self.reached = False  # the latest value is at the threshold
 
+    def reset(self) -> None:
+        self.on, self._changing_s = False, None
+
     def step(self, t: float, value: float | None, doubtful: bool = False) -> None:
         """An unknown value changes nothing, and doubtful time does not count towards the end."""
         step_s, self._t = t - self._t, t
@@ -63,6 +66,11 @@ class Policy:
     def acknowledge(self) -> None:
         """The driver pressed the button. With no warning to answer, it does nothing."""
         self._acknowledging = self._level >= Level.WARNING
+
+    def forget_driver(self) -> None:
+        """Drop the evidence of the last wearer. An alarm stays, since only the button ends one."""
+        for trigger in (self._nudge, self._warn, self._distracted, self._distracted_warn):
+            trigger.reset()
 
     def step(self, t: float, seen: Assessment, parked: bool = False) -> tuple[State, Level]:
         self._follow(t, seen)

@@ -23,6 +23,7 @@ class Summary:
         self._updates_mapped_in = np.zeros(len(monitor.info.channels), np.int64)
         self._scored: set[str] = set()
         self._started_drowsy = False
+        self._first_faults: dict[str, str] = {}  # by part
         self._warnings: list[Episode] = []
 
     def add(self, update: Update) -> None:
@@ -31,6 +32,9 @@ class Summary:
         self._scored.update(update.scores)
         self._started_drowsy = update.started_drowsy
         extend_episodes(self._warnings, update)
+        for fault in self._monitor.faults:
+            if fault.part not in self._first_faults:
+                self._first_faults[fault.part] = f"Fault at {as_duration(update.t)}: {fault.message}"
 
     def text(self, title: str) -> str:
         info, frame = self._monitor.info, self._monitor.frame
@@ -77,4 +81,5 @@ class Summary:
             lines.append(
                 "Detectors: " + ", ".join(filter(self._scored.__contains__, monitor.detectors))
             )
+        lines += self._first_faults.values()
         return lines + [f"{name} is off: {why}" for name, why in monitor.detectors_off.items()]

@@ -13,7 +13,7 @@ from edge.detectors.alert_model.multivariate import Normal, mardia, mean_shift
 from edge.detectors.base import Detector, Reading, Snapshot
 from edge.dsp.frame import WINDOW_HOPS, Frame
 from edge.dsp.grid import Grid
-from edge.dsp.stored import check_version, floats_from
+from edge.dsp.stored import floats_from
 from hal.errors import ConfigError
 from hal.montage import electrode, position
 from hal.section import Section
@@ -24,9 +24,7 @@ BANDS = (slice(4, 9), slice(0, 4))  # alpha at 8-12 Hz, then theta at 4-7 Hz
 MINUTE_EPOCHS = 30
 MODEL_EPOCHS = 3 * MINUTE_EPOCHS
 CHANNELS = 3  # the nearest, and two that stand in while it is bad
-STALE_S = 10.0  # with no usable epoch for this long, the value is unknown
 SHIFT_SIGNIFICANCE = 0.01
-SNAPSHOT_VERSION = 1
 
 
 class AlertModelSettings(Section):
@@ -207,7 +205,12 @@ class _Baseline:
 
 
 class AlertModel(Detector):
-    """`mda` and `mdt` are the smoothed distances of alpha and theta, less their alert means."""
+    """`mda` and `mdt` are the latest smoothed alpha and theta distances, less their alert means."""
+
+    settings_type = AlertModelSettings
+    hold_s = 10.0  # four lost epochs are bridged
+    snapshot_version = 1
+    nan_free = True
 
     def __init__(self, info: StreamInfo, settings: AlertModelSettings) -> None:
         grid = Grid.for_rate(info.rate_hz)
@@ -223,8 +226,6 @@ class AlertModel(Detector):
         # It starts full of zeros, which is the mean of the epochs that made the first model.
         self._distances = np.zeros((grid.updates(settings.smoothing_s / EPOCH_HOPS), 2), np.float32)
         self._scored = 0
-        self._reading: Reading | None = None
-        self._stale_at_s = 0.0
 
     @property
     def started_drowsy(self) -> bool:
@@ -234,50 +235,46 @@ class AlertModel(Detector):
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
         self._learn &= learn
-        phase = frame.count % EPOCH_HOPS
+        phase, reading = frame.count % EPOCH_HOPS, None
         if phase == WINDOW_HOPS:  # this verdict covers the epoch's first half
             self._usable[:] = frame.intact[self._rows]
         elif phase == 0:
             self._usable &= frame.intact[self._rows]
             if np.count_nonzero(self._usable):
-                self._take_epoch(frame)
+                reading = self._take_epoch(frame)
             self._learn = True
-        if frame.t > self._stale_at_s:
-            self._reading = self.mda = self.mdt = None
-        return self._reading
+        return reading
 
     @np.errstate(invalid="ignore")  # a small BLAS product can raise the flag on finite numbers
-    def _take_epoch(self, frame: Frame) -> None:
+    def _take_epoch(self, frame: Frame) -> Reading | None:
         spectra = self._spectrum.decibels(frame.samples(EPOCH_HOPS)[self._rows])
-        scored = False
+        reading = None
         for baseline, epoch, usable in zip(self._baselines, spectra, self._usable, strict=True):
             if not usable:
                 continue
             baseline.take(epoch, self._learn)
-            if baseline.model is not None and not scored:
-                self._smooth(baseline.model.distances(epoch))
-                self._stale_at_s, scored = frame.t + STALE_S, True
+            if baseline.model is not None and reading is None:
+                reading = self._smooth(baseline.model.distances(epoch))
+        return reading
 
-    def _smooth(self, distances: list[float]) -> None:
+    def _smooth(self, distances: list[float]) -> Reading:
         length, settings = len(self._distances), self._settings
         self._distances[self._scored % length] = distances
         self._scored += 1
         mda, mdt = (self._distances.sum(axis=0) / length).tolist()
         mdc = settings.alpha_weight * mda + (1 - settings.alpha_weight) * mdt
         self.mda, self.mdt = mda, mdt
-        self._reading = Reading(mdc, min(max(50 * mdc / settings.warn_mdc, 0.0), 100.0))
+        return Reading(mdc, min(max(50 * mdc / settings.warn_mdc, 0.0), 100.0))
 
     def snapshot(self) -> Snapshot | None:
         if not any(baseline.model or baseline.stored for baseline in self._baselines):
             return None
         return {
-            "version": SNAPSHOT_VERSION,
             "channels": list(self.channels),
             "baselines": [baseline.snapshot() for baseline in self._baselines],
         }
 
     def restore(self, snapshot: Snapshot, same_trip: bool) -> None:
-        check_version(snapshot, SNAPSHOT_VERSION)
         if tuple(snapshot["channels"]) != self.channels:
             raise ValueError("the alert models are of other channels")
         self._baselines = [

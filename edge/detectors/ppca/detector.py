@@ -14,7 +14,6 @@ from edge.detectors.ppca.two_stage import TwoStagePpca
 from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
 from edge.dsp.grid import Grid
 from edge.dsp.moments import Moments, Recent
-from edge.dsp.stored import check_version
 from edge.dsp.subspace import band_basis
 from hal.section import Section
 from hal.stream import MAX_CHANNELS, Floats, Mask, StreamInfo
@@ -31,12 +30,10 @@ TRIAL_S = 5.0
 STEP_S = TRIAL_S / 2
 USABLE_SHARE = 0.6  # of a trial's windows, for a channel to take part
 SHARED_SHARE = 0.3  # of them must be usable on all those channels at once
-STALE_S = 6.0  # one lost trial is bridged
 SMOOTH_TRIALS = 8  # evidence is the median of 20 s
 BASELINE_TRIALS = 24  # a minute
 BASELINE_MEMORY_S = 1200.0
 REFIT_S = 30.0  # the baseline moves slowly
-SNAPSHOT_VERSION = 1
 _MUSCLE = int(Artifact.MUSCLE)
 
 _Band = Literal["best", "alpha", "lower_alpha", "upper_alpha", "beta", "gamma", "broad"]
@@ -112,6 +109,11 @@ class Ppca(Detector):
     variances, and takes the wake class from the driver's baseline, on any montage.
     """
 
+    settings_type = PpcaSettings
+    hold_s = 6.0  # one lost trial is bridged
+    snapshot_version = 1
+    nan_free = True
+
     def __init__(self, info: StreamInfo, settings: PpcaSettings) -> None:
         model = load_model(settings.model or shipped_path("ppca"), "ppca")
         self._band = model.word("band", BANDS_HZ)
@@ -129,44 +131,40 @@ class Ppca(Detector):
         self._stages: TwoStagePpca | None = None
         self._fitted_for, self._refit_at_s = b"", 0.0
         self._posterior = settings.score == "posterior"
-        self._reading: Reading | None = None
-        self._read_at_s = 0.0
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
         trial = self._trials.update(frame)
-        if trial is not None:
-            self._classify(trial, frame)
-            if learn and self._labelled is None:
-                self._baseline.learn(trial)
-        if frame.t - self._read_at_s > STALE_S:
-            self._reading = None
-        return self._reading
+        if trial is None:
+            return None
+        reading = self._classify(trial, frame)
+        if learn and self._labelled is None:
+            self._baseline.learn(trial)
+        return reading
 
     def snapshot(self) -> Snapshot | None:
         if not self._baseline.known().any():
             return None
         wake = self._baseline.moments.snapshot()
-        return {"version": SNAPSHOT_VERSION, "band": self._band, "wake": wake}
+        return {"band": self._band, "wake": wake}
 
     def restore(self, snapshot: Snapshot, same_trip: bool) -> None:
-        check_version(snapshot, SNAPSHOT_VERSION)
         if snapshot["band"] == self._band and self._labelled is None:
             most = None if same_trip else BASELINE_TRIALS / 2  # the headset sits differently today
             self._baseline.moments = self._baseline.moments.restored(snapshot["wake"], most)
             self._stages = None
 
-    def _classify(self, trial: Trial, frame: Frame) -> None:
+    def _classify(self, trial: Trial, frame: Frame) -> Reading | None:
         usable = (
             trial.usable if self._labelled is not None else trial.usable & self._baseline.known()
         )
         if not usable.any():
-            return
+            return None
         stages = self._stages_for(usable, frame.t)
         wake, sleep = stages.log_likelihoods(trial.covariance[usable][:, usable]).tolist()
         self._ratios.add(frame.t, min(max((sleep - wake) / len(stages.sphere), -1e9), 1e9))
         ratios = sorted(self._ratios.at(frame.t)[:, 0].tolist())
         if len(ratios) < SMOOTH_TRIALS / 2:
-            return
+            return None
         median = (ratios[len(ratios) // 2] + ratios[(len(ratios) - 1) // 2]) / 2
         if self._posterior:
             score = logistic((wake - sleep) * TRIAL_S * frame.grid.rate_hz)
@@ -174,7 +172,7 @@ class Ppca(Detector):
             score = wake / (wake + sleep) if wake + sleep else 0.5
         evidence = self._calibration.evidence(median)
         # A driver's own second class may be mere drowsiness; the shipped one is sleep.
-        self._reading, self._read_at_s = Reading(score, evidence, self._labelled is None), frame.t
+        return Reading(score, evidence, self._labelled is None)
 
     def _stages_for(self, usable: Mask, t: float) -> TwoStagePpca:
         """A Gaussian less some channels is the Gaussian of the others: both stages are redone."""

@@ -12,13 +12,16 @@ from edge.detectors.rissa.region import Area, Region
 from edge.detectors.rissa.settings import RissaSettings
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
-from edge.dsp.stored import check_version
 from hal.stream import StreamInfo
-
-SNAPSHOT_VERSION = 1
 
 
 class Rissa(Detector):
+    """Its score is the regions' weighted band-power ratio, by default β/(θ+α)."""
+
+    settings_type = RissaSettings
+    snapshot_version = 1
+    nan_free = True
+
     def __init__(self, info: StreamInfo, settings: RissaSettings) -> None:
         self._channels, count = info.channels, len(info.channels)
         self._grid = grid = Grid.for_rate(info.rate_hz)
@@ -85,14 +88,12 @@ class Rissa(Detector):
         if not np.count_nonzero(self._baseline.ready):
             return None
         return {
-            "version": SNAPSHOT_VERSION,
             "channels": list(self._channels),
             "by_channel": self._baseline.snapshot(),
             "joint": self._joint.snapshot(),
         }
 
     def restore(self, snapshot: Snapshot, same_trip: bool) -> None:
-        check_version(snapshot, SNAPSHOT_VERSION)
         if tuple(snapshot["channels"]) != self._channels:
             raise ValueError("the baseline is of other channels")
         baseline = ChannelBaseline(len(self._channels), self._grid)

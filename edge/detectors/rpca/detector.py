@@ -16,7 +16,6 @@ from edge.detectors.rpca.low_rank import SlidingDecomposition
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from edge.dsp.moments import Moments, Recent
-from edge.dsp.stored import check_version
 from hal.montage import position
 from hal.section import Section
 from hal.stream import Floats, StreamInfo
@@ -27,8 +26,6 @@ WINDOW_EPOCHS = 12  # the matrix holds the last 36 s of usable signal
 SMOOTH_EPOCHS = 7  # 21 s
 BASELINE_EPOCHS = 20  # a minute
 BASELINE_MEMORY_S = 1200.0
-STALE_S = 7.0  # one lost epoch is bridged
-SNAPSHOT_VERSION = 1
 CHANGE_LIMIT_DB = 10.0  # so that one unmarked artifact cannot carry the mean
 
 
@@ -112,6 +109,11 @@ class SparsePower:
 class Rpca(Detector):
     """Its score is the lapse index that the model predicts, from 0 to 1."""
 
+    settings_type = RpcaSettings
+    hold_s = 7.0  # one lost epoch is bridged
+    snapshot_version = 1
+    nan_free = True
+
     def __init__(self, info: StreamInfo, settings: RpcaSettings) -> None:
         model = load_model(settings.model or shipped_path("rpca"), "rpca")
         self._weights = model.array("weights", len(BANDS_HZ))
@@ -122,27 +124,21 @@ class Rpca(Detector):
         rows = model.rows(info) if model.channels else rearmost(info.channels)
         self._channels = [info.channels[row] for row in rows]
         self._power = SparsePower(info, rows)
-        self._reading: Reading | None = None
-        self._read_at_s = 0.0
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
         change_db = self._power.update(frame, learn)
-        if change_db is not None:
-            logit = float(self._weights @ change_db) + self._intercept
-            self._reading = Reading(logistic(logit), self._calibration.evidence(logit))
-            self._read_at_s = frame.t
-        elif frame.t - self._read_at_s > STALE_S:
-            self._reading = None
-        return self._reading
+        if change_db is None:
+            return None
+        logit = float(self._weights @ change_db) + self._intercept
+        return Reading(logistic(logit), self._calibration.evidence(logit))
 
     def snapshot(self) -> Snapshot | None:
         if self._power.baseline.count.max() < BASELINE_EPOCHS:
             return None
         baseline = self._power.baseline.snapshot()
-        return {"version": SNAPSHOT_VERSION, "channels": list(self._channels), "baseline": baseline}
+        return {"channels": list(self._channels), "baseline": baseline}
 
     def restore(self, snapshot: Snapshot, same_trip: bool) -> None:
-        check_version(snapshot, SNAPSHOT_VERSION)
         if snapshot["channels"] == self._channels:
             most = None if same_trip else BASELINE_EPOCHS / 2  # the headset sits differently today
             self._power.baseline = self._power.baseline.restored(snapshot["baseline"], most)

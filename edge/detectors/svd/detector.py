@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from edge.detectors.base import Detector, DetectorOff, Reading, Snapshot
+from edge.detectors.base import WITHDRAWN, Detector, DetectorOff, Reading, Snapshot
 from edge.detectors.calibration import Calibration
 from edge.detectors.model_file import Model, load_model, shipped_path
 from edge.detectors.svd.features import BANDS_HZ, Layout, SvdFeatures
@@ -17,7 +17,6 @@ from hal.section import Section
 from hal.stream import MAX_CHANNELS, Floats, StreamInfo
 
 REGIONS = ("frontal", "rear")
-STALE_S = 10.0  # with no new segment for this long, the last decision says nothing of now
 ALIGNMENT_GAIN = 3.0  # evidence 80 takes a cosine 0.4 above the least
 ATTENTIVE_EVIDENCE = 40.0  # where the default policy ends a distraction
 
@@ -116,6 +115,10 @@ class Svd(Detector):
     """Its score is the SVM's decision value."""
 
     feeds = "distraction"
+    settings_type = SvdSettings
+    hold_s = 10.0  # an older decision says nothing of now
+    snapshot_version = 1
+    nan_free = True
 
     def __init__(self, info: StreamInfo, settings: SvdSettings) -> None:
         model = load_model(settings.model or shipped_path("svd"), "svd")
@@ -130,22 +133,24 @@ class Svd(Detector):
             raise DetectorOff(f"it ships for 10-20 caps only; {off}") from None
         self._features = SvdFeatures(info, layout, relative, settings.eog_electrode)
         self._relearn_s = settings.relearn_s if relative else np.inf
-        self._reading: Reading | None = None
-        self._read_at_s = self._attentive_at_s = 0.0
+        self._distracted_until_s = -np.inf
+        self._attentive_at_s = 0.0
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
         features = self._features.update(frame, learn)
+        reading = None
         if features is not None:
-            self._reading, self._read_at_s = self._judge.reading(features), frame.t
-        elif frame.t - self._read_at_s > STALE_S:
-            self._reading = None
-        if learn or self._reading is None or self._reading.evidence < ATTENTIVE_EVIDENCE:
+            reading = self._judge.reading(features) or WITHDRAWN
+            distracted = reading is not WITHDRAWN and reading.evidence >= ATTENTIVE_EVIDENCE
+            self._distracted_until_s = frame.t + self.hold_s if distracted else -np.inf
+        if learn or frame.t > self._distracted_until_s:
             self._attentive_at_s = frame.t
         elif frame.t - self._attentive_at_s > self._relearn_s:
             # Nothing is learnt during distraction, so a lasting change would warn for ever.
             self._features.forget()
-            self._reading = None
-        return self._reading
+            self._distracted_until_s = -np.inf
+            return WITHDRAWN
+        return reading
 
     def snapshot(self) -> Snapshot | None:
         return self._features.snapshot()

@@ -13,7 +13,7 @@ from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
 from edge.dsp.grid import Grid
 from edge.dsp.moments import Moments
 from edge.dsp.spectra import POWER_FLOOR
-from edge.dsp.stored import check_version, floats_from
+from edge.dsp.stored import floats_from
 from edge.dsp.subspace import Doubles, band_basis, oriented_energy
 from hal.stream import Floats, StreamInfo
 
@@ -37,7 +37,6 @@ WANDER_SHARE = 0.4  # a steady driver's mean varies up to this much, for a segme
 GIVE_UP_S = 10.0  # on a channel that stays mapped out
 KEPT_SHARE = 0.7  # of a region's channels, for its largest singular values to mean the same
 EOG_BLINK_UV = 100.0  # peak to peak within a window
-SNAPSHOT_VERSION = 1
 _MIN_SPREAD_DB = 0.3
 _BLINK, _MUSCLE = int(Artifact.BLINK), int(Artifact.MUSCLE)
 
@@ -181,7 +180,6 @@ class SvdFeatures:
             return None
         regression = self._segments.regression
         return {
-            "version": SNAPSHOT_VERSION,
             "layout": self._identity(),
             "used": self._segments.used.astype(int).tolist(),
             "baseline": self._baseline.snapshot(),
@@ -191,7 +189,6 @@ class SvdFeatures:
 
     def restore(self, snapshot: Snapshot) -> None:
         segments = self._segments
-        check_version(snapshot, SNAPSHOT_VERSION)
         if snapshot["layout"] != self._identity():
             return  # learnt for another model
         used = floats_from(snapshot["used"], segments.used.shape) != 0

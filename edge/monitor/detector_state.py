@@ -1,0 +1,73 @@
+"""A detector's state from outside: its versioned snapshot, and a search for NaN in it."""
+
+import json
+import math
+from collections import deque
+from types import ModuleType
+
+import numpy as np
+
+from edge.detectors.base import Detector, Snapshot
+
+
+def take_snapshot(detector: Detector) -> Snapshot | None:
+    """The detector's snapshot, with its version if it declares one."""
+    snapshot = detector.snapshot()
+    if snapshot is None or detector.snapshot_version is None:
+        return snapshot
+    return {"version": detector.snapshot_version, **snapshot}
+
+
+def restore_snapshot(detector: Detector, snapshot: Snapshot, same_trip: bool) -> None:
+    """Raises KeyError, TypeError or ValueError if the snapshot is damaged or too new."""
+    if detector.snapshot_version is not None:
+        version = dict(snapshot).get("version", 1)
+        if version not in range(1, detector.snapshot_version + 1):
+            raise ValueError(f"the snapshot is of version {version!r}")
+        if version < detector.snapshot_version:
+            snapshot = detector.migrate(snapshot, version)
+    detector.restore(snapshot, same_trip)
+
+
+class SavedBaseline:
+    """A copy of the last good snapshot, as JSON in a buffer that is reused."""
+
+    def __init__(self) -> None:
+        self._buffer = bytearray()
+        self._length = 0
+
+    def __bool__(self) -> bool:
+        return self._length > 0
+
+    def save(self, snapshot: Snapshot | None) -> None:
+        """Raises ValueError, and keeps the earlier copy, if the snapshot holds NaN or infinity."""
+        text = b"" if snapshot is None else json.dumps(snapshot, allow_nan=False, default=dict).encode()
+        self._length = len(text)
+        if len(text) > len(self._buffer):
+            self._buffer = bytearray(2 * len(text))
+        self._buffer[: len(text)] = text
+
+    def load(self) -> Snapshot | None:
+        return json.loads(self._buffer[: self._length]) if self else None
+
+
+def holds_nan(root: object) -> bool:
+    """Whether any float or array that can be reached through attributes and containers is NaN."""
+    pending, seen = [root], set()
+    while pending:
+        value = pending.pop()
+        if isinstance(value, np.ndarray):
+            # The maximum is NaN if any element is, and it needs no temporary array.
+            if value.dtype.kind == "f" and value.size and math.isnan(value.max()):
+                return True
+        elif isinstance(value, (float, np.floating)):
+            if math.isnan(value):
+                return True
+        elif id(value) not in seen and not isinstance(value, (int, str, type, ModuleType)):
+            seen.add(id(value))
+            if isinstance(value, (list, tuple, deque)):
+                pending.extend(value)
+            else:
+                members = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+                pending.extend(members.values())
+    return False
