@@ -67,5 +67,5 @@ class Detector(ABC):
         """
 
     def migrate(self, snapshot: Snapshot, version: int) -> Snapshot:
-        """Convert a snapshot of an earlier `snapshot_version`. One with no version is of 1."""
+        """Convert a snapshot of an earlier `snapshot_version`. One with no version is of 0."""
         raise ValueError(f"a snapshot of version {version} cannot be converted")

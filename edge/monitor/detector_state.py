@@ -21,8 +21,8 @@ def take_snapshot(detector: Detector) -> Snapshot | None:
 def restore_snapshot(detector: Detector, snapshot: Snapshot, same_trip: bool) -> None:
     """Raises KeyError, TypeError or ValueError if the snapshot is damaged or too new."""
     if detector.snapshot_version is not None:
-        version = dict(snapshot).get("version", 1)
-        if version not in range(1, detector.snapshot_version + 1):
+        version = dict(snapshot).get("version", 0)
+        if version not in range(detector.snapshot_version + 1):
             raise ValueError(f"the snapshot is of version {version!r}")
         if version < detector.snapshot_version:
             snapshot = detector.migrate(snapshot, version)
@@ -41,7 +41,11 @@ class SavedBaseline:
 
     def save(self, snapshot: Snapshot | None) -> None:
         """Raises ValueError, and keeps the earlier copy, if the snapshot holds NaN or infinity."""
-        text = b"" if snapshot is None else json.dumps(snapshot, allow_nan=False, default=dict).encode()
+        text = (
+            b""
+            if snapshot is None
+            else json.dumps(snapshot, allow_nan=False, default=dict).encode()
+        )
         self._length = len(text)
         if len(text) > len(self._buffer):
             self._buffer = bytearray(2 * len(text))

@@ -10,6 +10,7 @@ from edge.dsp.frame import Frame
 from edge.monitor.detector_state import SavedBaseline, holds_nan, restore_snapshot, take_snapshot
 from hal.errors import ConfigError
 from hal.faults import Fault, FaultKind
+from hal.plugins import PluginError
 
 RELEARN_AFTER_S = 10.0  # baselines wait this long after the driver last seemed not to be alert
 FIRST_BACKOFF_S = 1.0  # from a failure to the restart; it doubles with each failure in a row
@@ -114,9 +115,10 @@ class DetectorRunner:
             except DetectorOff as reason:
                 self.off[name] = str(reason)
                 continue
-            except ConfigError:
-                raise
             except Exception as error:
+                # A broken package that the config never names must not keep the monitor down.
+                if isinstance(error, ConfigError) and not isinstance(error, PluginError):
+                    raise
                 self._fail(slot, error)
             self._slots.append(slot)
 
@@ -136,10 +138,10 @@ class DetectorRunner:
         """The detectors that lost a value to a failure just now, and may yet read too low."""
         return [slot.name for slot in self._slots if self._t < slot.recovering_until_s]
 
-    def update(self, frame: Frame, has_signal: bool) -> None:
+    def update(self, frame: Frame, has_signal: bool, may_learn: bool = True) -> None:
         """Gives the frame to every detector. With no signal, none learns and none has a value."""
         self._t = frame.t
-        learn = has_signal and frame.t >= self._learn_from_s
+        learn = may_learn and has_signal and frame.t >= self._learn_from_s
         self.readings.clear()
         self.started_drowsy = False
         for slot in self._slots:
@@ -207,7 +209,9 @@ class DetectorRunner:
             if frame.t >= slot.stable_at_s:
                 slot.fault, slot.backoff_s = None, FIRST_BACKOFF_S
             elif slot.fault.kind is FaultKind.FAILED:
-                slot.fault = Fault(slot.fault.part, FaultKind.DEGRADED, slot.fault.cause, _RESTARTED)
+                slot.fault = Fault(
+                    slot.fault.part, FaultKind.DEGRADED, slot.fault.cause, _RESTARTED
+                )
         return reading
 
     def _check(self, slot: _Slot, save: bool) -> None:

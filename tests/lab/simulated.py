@@ -4,6 +4,7 @@ import edfio
 import numpy as np
 
 from edge.dsp.frontend import FrontEnd
+from edge.monitor.runner import HeldReading
 from hal.stream import Block, StreamInfo
 
 RATE_HZ = 128
@@ -43,7 +44,8 @@ def frames(info, microvolts):
 
 def readings(detector, info, microvolts, learn=lambda t: True):
     """By time."""
-    return {f.t: detector.update(f, learn(f.t)) for f in frames(info, microvolts)}
+    held = HeldReading()
+    return {f.t: held.update(detector, f, learn(f.t)) for f in frames(info, microvolts)}
 
 
 def write(path, channels, microvolts, rows=None, header="onset\tduration\ttrial_type", notes=()):

@@ -3,6 +3,7 @@
 import numpy as np
 
 from edge.dsp.frontend import FrontEnd
+from edge.monitor.runner import HeldReading
 from hal.stream import Block, StreamInfo
 
 RATE_HZ = 128
@@ -18,8 +19,9 @@ def frames(info, samples):
 
 def play(detector, info, samples, learn=lambda t: True):
     """Arrays of time, score and evidence; NaN where there is no reading."""
+    held = HeldReading()
     rows = [
-        (frame.t, *(detector.update(frame, learn(frame.t)) or (np.nan, np.nan))[:2])
+        (frame.t, *(held.update(detector, frame, learn(frame.t)) or (np.nan, np.nan))[:2])
         for frame in frames(info, samples)
     ]
     return np.array(rows).T

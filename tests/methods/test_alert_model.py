@@ -16,6 +16,7 @@ from edge.detectors.alert_model.multivariate import (
     mean_shift,
 )
 from edge.dsp.grid import Grid
+from edge.monitor.detector_state import restore_snapshot, take_snapshot
 from hal.errors import ConfigError
 from tests.methods.replaying import (
     RATE_HZ,
@@ -162,7 +163,7 @@ def test_the_window_moves_by_a_minute_until_mardia_passes_or_the_bound(
     for frame in frames(info, simulated_eeg(8, 1, 500)):
         detector.update(frame, learn=True)
     assert np.diff([t for t, _ in alpha_windows]).tolist() == [60] * (tried - 1)
-    model = detector.snapshot()["baselines"][0]["model"]
+    model = take_snapshot(detector)["baselines"][0]["model"]
     np.testing.assert_allclose(model["means"][0], alpha_windows[kept][1], atol=1e-4)
 
 
@@ -171,14 +172,14 @@ def test_nothing_is_learnt_while_learning_is_off():
     (detector, info), (stopped, _) = build(), build()
     _, _, evidence = play(detector, info, samples, learn=lambda t: t <= 100)
     play(stopped, info, samples[:, : 100 * RATE_HZ])
-    assert detector.snapshot() == stopped.snapshot()
+    assert take_snapshot(detector) == take_snapshot(stopped)
     assert evidence[-1] > 50
 
 
 def trip(seed, slowing, stored=None, seconds=400, learn=lambda t: True):
     detector, info = build()
     if stored:
-        detector.restore(stored, same_trip=False)
+        restore_snapshot(detector, stored, same_trip=False)
     evidence = play(detector, info, simulated_eeg(seed, 1, seconds, slowing), learn)[2]
     return detector, evidence[-1]
 
@@ -187,7 +188,7 @@ def trip(seed, slowing, stored=None, seconds=400, learn=lambda t: True):
 def saved():
     detector, _ = trip(10, drowsy(np.inf))
     assert not detector.started_drowsy
-    return json.loads(json.dumps(detector.snapshot(), allow_nan=False))
+    return json.loads(json.dumps(take_snapshot(detector), allow_nan=False))
 
 
 def test_a_driver_who_wakes_up_started_drowsy_and_gets_the_later_model():
@@ -203,7 +204,7 @@ def test_the_stored_model_confirms_a_drowsy_start_and_becomes_the_baseline(saved
     options = {"seconds": 480, "learn": lambda t: t < 200}
     detector, _ = trip(12, deepening, saved, **options)
     assert detector.started_drowsy
-    assert detector.snapshot()["baselines"][0]["model"] == saved["baselines"][0]["model"]
+    assert take_snapshot(detector)["baselines"][0]["model"] == saved["baselines"][0]["model"]
 
 
 def test_the_stored_model_clears_a_driver_who_started_alert_and_then_tired(saved):
@@ -217,14 +218,14 @@ def test_two_models_that_agree_pass_whatever_is_stored(saved):
 
 def test_a_short_trip_does_not_displace_the_stored_model(saved):
     short, _ = trip(15, drowsy(0), saved, seconds=100)
-    following, _ = trip(16, drowsy(0), short.snapshot(), seconds=2)
-    assert following.snapshot()["baselines"][0]["stored"] == saved["baselines"][0]["model"]
+    following, _ = trip(16, drowsy(0), take_snapshot(short), seconds=2)
+    assert take_snapshot(following)["baselines"][0]["stored"] == saved["baselines"][0]["model"]
 
 
 def test_after_a_crash_a_drowsy_driver_is_judged_by_the_saved_model(saved):
     detector, info = build()
-    detector.restore(saved, same_trip=True)
-    assert detector.snapshot() == saved
+    restore_snapshot(detector, saved, same_trip=True)
+    assert take_snapshot(detector) == saved
     t, _, evidence = play(detector, info, simulated_eeg(17, 1, 100, drowsy(0)))
     assert t[~np.isnan(evidence)][0] <= 6
     assert evidence[-1] > 50
@@ -234,8 +235,8 @@ def test_a_damaged_snapshot_is_refused_and_changes_nothing(saved):
     detector, _ = build()
     for damaged in damaged_copies(saved):
         with pytest.raises((KeyError, TypeError, ValueError)):
-            detector.restore(damaged, same_trip=True)
-        assert detector.snapshot() is None
+            restore_snapshot(detector, damaged, same_trip=True)
+        assert take_snapshot(detector) is None
 
 
 @pytest.mark.parametrize(
@@ -266,7 +267,6 @@ def test_a_neighbour_stands_in_and_with_none_the_value_is_unknown():
     t, _, evidence = play(detector, info, samples)
     assert evidence[(t > 70) & (t < 330)].max() < 25
     assert np.isnan(evidence[t > 341]).all()
-    assert detector.mda is None
 
 
 def test_a_signal_that_repeats_exactly_gives_a_finite_score():

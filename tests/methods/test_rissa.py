@@ -11,6 +11,7 @@ from edge.detectors.base import DetectorOff
 from edge.detectors.rissa.detector import Rissa
 from edge.detectors.rissa.ica import Infomax
 from edge.detectors.rissa.settings import RissaSettings
+from edge.monitor.detector_state import restore_snapshot, take_snapshot
 from hal.errors import ConfigError
 from tests.methods.planted_head import EPOC, Head, likeness_to
 from tests.methods.replaying import (
@@ -67,7 +68,8 @@ def test_with_many_channels_the_score_is_the_planted_components_ratio():
     # Not closer: Welch weighs each second by its power, and the detector evens that out.
     assert np.mean(score[t > 500]) == pytest.approx(ratio, rel=0.3)
     _, without_ica, _ = play(*build(EPOC, ica=False), samples)
-    assert np.mean(without_ica[t > 500]) != pytest.approx(ratio, rel=0.3)
+    # The channels mix the source with slower activity, so their ratio is the lower one.
+    assert np.mean(without_ica[t > 500]) < 0.7 * ratio
 
 
 def test_a_source_that_slows_raises_the_evidence_more_than_its_channels_do():
@@ -146,7 +148,7 @@ def test_nothing_is_learnt_while_learning_is_off(channels):
     _, _, evidence = play(rissa, info, samples, learn=lambda t: t <= 90)
     stopped, _ = build(channels)
     play(stopped, info, samples[:, : 90 * RATE_HZ])
-    assert rissa.snapshot() == stopped.snapshot()
+    assert take_snapshot(rissa) == take_snapshot(stopped)
     assert evidence[-1] > 50
     assert np.isnan(play(*build(channels), samples, learn=lambda t: False)[1]).all()
 
@@ -228,15 +230,15 @@ def test_the_score_does_not_depend_on_the_sampling_rate(rate_hz):
 @pytest.fixture(scope="module")
 def saved():
     rissa, info = build(MUSE)
-    assert rissa.snapshot() is None
+    assert take_snapshot(rissa) is None
     play(rissa, info, simulated_eeg(13, 4, 200))
-    return json.loads(json.dumps(rissa.snapshot(), allow_nan=False))
+    return json.loads(json.dumps(take_snapshot(rissa), allow_nan=False))
 
 
 def test_after_a_crash_a_drowsy_driver_is_judged_by_the_saved_baseline(saved):
     rissa, info = build(MUSE)
-    rissa.restore(saved, same_trip=True)
-    assert rissa.snapshot() == saved
+    restore_snapshot(rissa, saved, same_trip=True)
+    assert take_snapshot(rissa) == saved
     t, _, evidence = play(rissa, info, simulated_eeg(14, 4, 100, drowsy_from(0)))
     assert evidence[t > 40].min() > 50
     assert rissa.fits
@@ -245,7 +247,7 @@ def test_after_a_crash_a_drowsy_driver_is_judged_by_the_saved_baseline(saved):
 def test_an_earlier_trip_keeps_a_drowsy_start_from_looking_normal(saved):
     samples = simulated_eeg(15, 4, 100, drowsy_from(0))
     rissa, info = build(MUSE)
-    rissa.restore(saved, same_trip=False)
+    restore_snapshot(rissa, saved, same_trip=False)
     assert play(rissa, info, samples)[2, -1] > play(*build(MUSE), samples)[2, -1] + 20
 
 
@@ -253,8 +255,8 @@ def test_a_damaged_snapshot_is_refused_and_changes_nothing(saved):
     rissa, _ = build(MUSE)
     for damaged in damaged_copies(saved):
         with pytest.raises((KeyError, TypeError, ValueError)):
-            rissa.restore(damaged, same_trip=True)
-        assert rissa.snapshot() is None
+            restore_snapshot(rissa, damaged, same_trip=True)
+        assert take_snapshot(rissa) is None
 
 
 def test_memory_stays_level_through_refits():

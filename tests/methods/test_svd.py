@@ -12,6 +12,7 @@ from edge.detectors.svd.features import Layout, Segments
 from edge.detectors.svd.gratton import EogRegression
 from edge.dsp.subspace import oriented_energy, truncated_energy_percent
 from edge.lab.methods.svd.training import Examples, fit_svm
+from edge.monitor.runner import HeldReading
 from hal.recordings import open_recording
 from tests.lab.simulated import CAP, MUSE, RATE_HZ, background, band_noise, frames, readings, stream
 
@@ -128,8 +129,9 @@ def test_a_change_that_never_ends_is_learnt_in_the_end(data):
     task = microvolts[:, 180 * 125 :]
     microvolts = np.hstack([microvolts, task[:, ::-1], task, task[:, ::-1]])
     detector, distracted = Svd(recording.info, SvdSettings(relearn_s=60)), {}
+    held = HeldReading()
     for frame in frames(recording.info, microvolts):
-        reading = detector.update(frame, not any(list(distracted.values())[-20:]))
+        reading = held.update(detector, frame, not any(list(distracted.values())[-20:]))
         distracted[frame.t] = reading is not None and reading.evidence >= 50
     assert np.mean([value for t, value in distracted.items() if 200 < t < 240]) > 0.9
     assert reading is not None

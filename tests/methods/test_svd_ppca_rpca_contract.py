@@ -12,6 +12,7 @@ import pytest
 from edge.detectors.ppca.detector import Ppca, PpcaSettings
 from edge.detectors.rpca.detector import Rpca, RpcaSettings
 from edge.detectors.svd.detector import Svd, SvdSettings
+from edge.monitor.detector_state import restore_snapshot, take_snapshot
 from tests.lab.simulated import CAP, RATE_HZ, background, frames, readings, stream, with_rhythm
 
 INFO = stream(CAP, ["VEOG"])
@@ -41,7 +42,7 @@ def test_the_same_samples_give_the_same_readings(build):
 def test_with_no_baseline_there_is_no_value(build):
     detector = build()
     assert not any(readings(detector, INFO, CALM, learn=lambda t: False).values())
-    assert detector.snapshot() is None
+    assert take_snapshot(detector) is None
 
 
 def test_nothing_is_learnt_while_learn_is_false(build):
@@ -49,8 +50,8 @@ def test_nothing_is_learnt_while_learn_is_false(build):
     for frame in frames(INFO, with_rhythm(np.hstack([CALM, CALM]), 100, 200)):
         detector.update(frame, frame.t <= 100)
         if frame.t == 100:
-            before = detector.snapshot()
-    assert before is not None and detector.snapshot() == before
+            before = take_snapshot(detector)
+    assert before is not None and take_snapshot(detector) == before
 
 
 def test_the_value_goes_with_the_signal_and_comes_back(build):
@@ -63,19 +64,19 @@ def test_the_value_goes_with_the_signal_and_comes_back(build):
 
 def test_after_a_crash_the_baseline_is_back_at_once(build, learnt):
     resumed = build()
-    resumed.restore(json.loads(json.dumps(learnt.snapshot())), same_trip=True)
-    assert resumed.snapshot() == learnt.snapshot()
+    restore_snapshot(resumed, json.loads(json.dumps(take_snapshot(learnt))), same_trip=True)
+    assert take_snapshot(resumed) == take_snapshot(learnt)
     assert readings(resumed, INFO, CALM[:, : 30 * RATE_HZ])[30].evidence < 50
 
 
 def test_an_earlier_trips_baseline_alone_gives_no_value(build, learnt):
     today = build()
-    today.restore(learnt.snapshot(), same_trip=False)
+    restore_snapshot(today, take_snapshot(learnt), same_trip=False)
     assert not any(readings(today, INFO, CALM[:, : 40 * RATE_HZ], lambda t: False).values())
 
 
 def test_a_damaged_snapshot_changes_nothing(build, learnt):
-    good, fresh = learnt.snapshot(), build()
+    good, fresh = take_snapshot(learnt), build()
     damaged = [{}, {**good, "version": 99}]
     for name in (name for name, table in good.items() if isinstance(table, dict)):
         for key in good[name]:
@@ -84,8 +85,8 @@ def test_a_damaged_snapshot_changes_nothing(build, learnt):
                 damaged[-1][name][key] = junk
     for snapshot in damaged:
         with pytest.raises((KeyError, TypeError, ValueError)):
-            fresh.restore(snapshot, same_trip=True)
-        assert fresh.snapshot() is None
+            restore_snapshot(fresh, snapshot, same_trip=True)
+        assert take_snapshot(fresh) is None
 
 
 @pytest.mark.filterwarnings("error")

@@ -34,7 +34,9 @@ class Summary:
         extend_episodes(self._warnings, update)
         for fault in self._monitor.faults:
             if fault.part not in self._first_faults:
-                self._first_faults[fault.part] = f"Fault at {as_duration(update.t)}: {fault.message}"
+                self._first_faults[fault.part] = (
+                    f"Fault at {as_duration(update.t)}: {fault.message}"
+                )
 
     def text(self, title: str) -> str:
         info, frame = self._monitor.info, self._monitor.frame

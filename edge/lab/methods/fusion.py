@@ -9,14 +9,14 @@ from sklearn.linear_model import LogisticRegression
 
 from edge.config import Config
 from edge.detectors.model_file import Model
-from edge.detectors.registry import DETECTORS, build_detectors
+from edge.detectors.registry import DETECTORS, detector_factories
 from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, SLEEPY
 from edge.lab.methods.trainer import Learning, Recipe, Trainer, TrainingError, require
 from edge.monitor.episodes import episode_starts
 from edge.monitor.fusion import KIND, log_odds
-from edge.monitor.monitor import RELEARN_AFTER_S
+from edge.monitor.runner import DetectorRunner
 from hal.stream import Mask
 
 FALSE_WARNINGS_AN_HOUR = 0.3  # for the blend; the fast paths and new people add their own
@@ -37,17 +37,23 @@ class Trace(NamedTuple):
 
 
 def _extract(names: Collection[str], recording: Labelled, config: Config, _: object) -> Trace:
-    off = (*config.detectors.off, *config.fusion.alone, *set(_NAMES).difference(names))
-    detectors, _ = build_detectors(recording.info, config.detectors.model_copy(update={"off": off}))
-    blended = {name: one for name, one in detectors.items() if one.feeds == "fatigue"}
+    blended = {
+        name: build
+        for name, build in detector_factories(recording.info, config.detectors).items()
+        if name in names and name not in config.fusion.alone
+    }
+    runner = DetectorRunner(blended, replay=True)
     learning, times_s, rows = Learning(recording.labels), [], []
-    learn_from_s = 0.0
     for frame in recording.frames():
-        learn = learning.at(frame.t) and frame.t >= learn_from_s
-        readings = {name: detector.update(frame, learn) for name, detector in blended.items()}
+        runner.update(frame, has_signal=True, may_learn=learning.at(frame.t))
+        readings = {
+            name: reading
+            for name, reading in runner.readings.items()
+            if runner.detectors[name].feeds == "fatigue"
+        }
         # As in the monitor, with the leading detector in place of the blend that is being fitted.
         if (leading := readings.get(_LEADING)) and leading.evidence >= config.policy.nudge_at:
-            learn_from_s = frame.t + RELEARN_AFTER_S
+            runner.pause_learning()
         times_s.append(frame.t)
         rows.append([log_odds(r.evidence) if (r := readings.get(n)) else np.nan for n in _NAMES])
     table = np.array(rows).reshape(-1, len(_NAMES))
