@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, get_args
 from pydantic import BaseModel, ValidationError
 
 from edge.config.storage import ServiceSections
+from edge.detectors.registry import detector_names, settings_type
 from edge.monitor.settings import MonitorSections
 from hal.errors import ConfigError
 from hal.headsets.settings import HeadsetSections
@@ -107,6 +108,10 @@ def _describe(model: type[BaseModel], fault: "ErrorDetails") -> str:
 
 
 def _keys_of(model: type[BaseModel], location: tuple[int | str, ...]) -> list[str]:
+    if location == ("detectors",):
+        return ["off", *detector_names()]
+    if location[:1] == ("detectors",):
+        model, location = settings_type(str(location[1])), location[2:]
     for part in location:
         field = model.model_fields.get(str(part))
         model = (_model_in(field.annotation) if field else None) or model

@@ -91,8 +91,8 @@ class DetectorSettings(Section):
         fields: dict[str, Any] = {
             name: (settings_type(name), ...) for name in detector_names() if name in tables
         }
-        checked = create_model("Tables", __base__=Section, **fields).model_validate(tables)
-        return given | dict(checked)
+        model: type[Section] = create_model("Tables", __base__=Section, **fields)
+        return given | dict(model.model_validate(tables))
 
 
 def detector_factories(
