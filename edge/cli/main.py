@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import os
 import sys
 
@@ -67,7 +68,7 @@ class _LazyGroup(click.Group):
             extra = _EXTRA_BY_MODULE.get((error.name or "").split(".")[0])
             if extra is None:
                 raise
-            message = f"this needs {error.name}: in the checkout, run pip install '.[{extra}]'"
+            message = f'this needs {error.name}: in the checkout, run pip install ".[{extra}]"'
         except OSError as error:
             if isinstance(error, BrokenPipeError):
                 raise  # click ends quietly
@@ -87,4 +88,7 @@ def main() -> None:
     # The matrices are small: more BLAS threads only spin and take memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("OMP_NUM_THREADS", "1")
+    # Redirected output on Windows is in a code page, which lacks most of a file name's letters.
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.encoding.lower() != "utf-8":
+        sys.stdout.reconfigure(errors="backslashreplace")
     wakeline()

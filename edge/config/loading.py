@@ -1,8 +1,10 @@
 """Reads the config file, and explains what is wrong with it."""
 
+import copy
 import difflib
 import os
 import tomllib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -30,27 +32,36 @@ class Config(MonitorSections, HeadsetSections, CabinSections, ServiceSections):
     version: int = VERSION
 
 
-def load_config(path: Path | None) -> Config:
-    """The defaults where there is no path. Relative paths in the file start at its folder."""
+def load_config(path: str | os.PathLike[str] | Mapping[str, Any] | None = None) -> Config:
+    """Read a config file, or its tables given as a dict. With no argument, give the defaults.
+
+    Relative paths start at the file's folder, or for a dict at the working folder.
+    Raises ConfigError, which names each wrong key.
+    """
     if path is None:
         return Config()
-    document = _read(path)
+    if isinstance(path, Mapping):
+        return _validate(copy.deepcopy(dict(path)), "config", Path.cwd())
+    return _validate(_read(Path(path)), str(path), Path(path).absolute().parent)
+
+
+def _validate(document: dict[str, Any], origin: str, folder: Path) -> Config:
     version = document.get("version", VERSION)
     if str(version) != str(VERSION):
         raise ConfigError(
-            f"{path}: version = {version!r}, and this Wakeline reads version {VERSION}. "
+            f"{origin}: version = {version!r}, and this Wakeline reads version {VERSION}. "
             "Upgrade Wakeline, or correct that line."
         )
     model = with_output_tables(Config, document)
     while True:
         try:
-            config: Config = _anchor_paths(model.model_validate(document), path.absolute().parent)
+            config: Config = _anchor_paths(model.model_validate(document), folder)
             return config
         except ValidationError as error:
             faults = error.errors(include_url=False)
             if not any(_mend_case(document, fault) for fault in faults):
                 reasons = " ".join(_describe(model, fault) for fault in faults)
-                raise ConfigError(f"{path}: {reasons}") from None
+                raise ConfigError(f"{origin}: {reasons}") from None
 
 
 def _read(path: Path) -> dict[str, Any]:
@@ -58,9 +69,9 @@ def _read(path: Path) -> dict[str, Any]:
         with path.open("rb") as file:
             raw = file.read(_MAX_BYTES + 1)
     except OSError as error:
-        raise ConfigError(f"cannot read {path}: {error.strerror}. Check --config.") from None
+        raise ConfigError(f"cannot read {path}: {error.strerror}. Check the path.") from None
     if len(raw) > _MAX_BYTES:
-        raise ConfigError(f"{path} is over 1 MiB, so it is no config file. Check --config.")
+        raise ConfigError(f"{path} is over 1 MiB, so it is no config file. Check the path.")
     try:
         return tomllib.loads(decode_text(raw))
     except (ValueError, RecursionError) as error:

@@ -18,8 +18,12 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
         return subprocess.check_output([sys.executable, *arguments], cwd=site, text=True)
 
     assert run("-c", "import edge; print(edge.__file__)").startswith(str(site))
+    assert run("-c", "import wakeline; print(wakeline.replay.__code__.co_filename)").startswith(
+        str(site)
+    )
+    assert {path.parent.name for path in site.glob("*/py.typed")} == {"wakeline", "edge", "hal"}
     assert "asleep, alarm" in run("-m", "edge", "demo", "--speed", "1000")
-    assert "BO_ " in run("-m", "edge", "dbc")
+    assert "BO_ " in run("-m", "wakeline", "dbc")
 
 
 def test_hal_never_imports_edge():

@@ -1,6 +1,5 @@
 """Private files that survive a power cut, and locks that die with their process."""
 
-import fcntl
 import json
 import os
 import tempfile
@@ -36,6 +35,8 @@ def private_opener(path: str, flags: int) -> int:
 
 def try_lock(path: Path, *, create: bool = False) -> int | None:
     """A descriptor that holds the file or folder until it is closed; None if another does."""
+    import fcntl  # here, so that trips can be read on Windows
+
     descriptor = os.open(path, os.O_RDONLY | (os.O_CREAT if create else 0), 0o600)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -22,7 +22,8 @@ def own_data_folder() -> Path:
 
 def browsed_data_folder() -> Path:
     """Where a command looks for trips: under sudo the service's, otherwise the user's own."""
-    if os.geteuid() == 0 and SERVICE_DATA.is_dir() and "XDG_STATE_HOME" not in os.environ:
+    is_root = hasattr(os, "geteuid") and os.geteuid() == 0  # Windows has no user ids
+    if is_root and SERVICE_DATA.is_dir() and "XDG_STATE_HOME" not in os.environ:
         return SERVICE_DATA
     return own_data_folder()
 

@@ -1,7 +1,7 @@
 """EEGLAB, BrainVision and FIF, through MNE, which the `formats` extra installs."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -49,7 +49,16 @@ def open_with_mne(path: Path, name: str, hints: Hints) -> Recording:
         raw = getattr(mne.io, _READERS[name])(path, verbose="error")
     except Exception as error:  # MNE raises whatever its parsers meet
         raise RecordingError(f"MNE cannot read it as {name} ({error}). {_CURES[name]}") from None
+    recording = recording_of_raw(raw, name, hints)
+    if name == "BrainVision" and recording.samples < _stated_samples(path):
+        return replace(recording, notices=[*recording.notices, CUT_SHORT])
+    return recording
+
+
+def recording_of_raw(raw: Any, name: str, hints: Hints, bads: Collection[str] = ()) -> Recording:
+    """An MNE Raw, whose EEG is in volts. A channel in `bads` is used only if the hints name it."""
     kinds = raw.get_channel_types()
+    left_out = [label for label in raw.ch_names if label in bads]
     dialect = Dialect(
         format=name,
         labels=[
@@ -59,6 +68,7 @@ def open_with_mne(path: Path, name: str, hints: Hints) -> Recording:
         units=["V" if kind in ("eeg", "eog") else "" for kind in kinds],
         rate_hz=float(raw.info["sfreq"]),
         not_eeg=[n for n, kind in enumerate(kinds) if kind != "eeg"],
+        bad=[raw.ch_names.index(label) for label in left_out],
     )
     recording = assemble(dialect, partial(_read_batches, raw), hints)
     stretch = raw.info["sfreq"] / recording.stored_rate_hz  # --rate moves the annotations too
@@ -71,8 +81,8 @@ def open_with_mne(path: Path, name: str, hints: Hints) -> Recording:
         for note in raw.annotations[:MAX_ANNOTATIONS]
     ]
     notices = list(recording.notices)
-    if name == "BrainVision" and recording.samples < _stated_samples(path):
-        notices.append(CUT_SHORT)
+    if left_out and not hints.channels:
+        notices.append(f"The channels that are marked bad are left out: {', '.join(left_out)}.")
     return replace(recording, annotations=annotations, notices=notices)
 
 

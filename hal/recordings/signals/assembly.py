@@ -46,6 +46,7 @@ class _Assembly:
             self._notices,
             board=dialect.board,
             not_eeg=dialect.not_eeg,
+            bad=dialect.bad,
             needs_names=dialect.needs_names,
         )
         opening = self._opening(Selection(layout.eeg), _OPENING_SAMPLES)

@@ -20,6 +20,7 @@ class Dialect:
     time_unit_s: float | None = None
     board: dict[int, str] | None = None  # a known board's EEG columns, with default electrodes
     not_eeg: Sequence[int] = ()
+    bad: Sequence[int] = ()  # marked so by the user: neither EEG nor EOG
     needs_names: bool = False  # nothing but an electrode's name shows that a column is EEG
     uv_per_value: float | None = None
     midscale: float = 0.0  # the value that stands for 0 µV

@@ -57,14 +57,15 @@ def choose_layout(
     *,
     board: dict[int, str] | None = None,
     not_eeg: Collection[int] = (),
+    bad: Collection[int] = (),
     needs_names: bool = False,
 ) -> Layout:
     """`board` gives a known board's EEG signals, each with the name of its default electrode."""
     check_signal_count(len(labels))
     labels = [printable(label) for label in labels]
     plain = [_UNIT.sub("", label.strip().upper()) for label in labels]
-    eog = [place for place, label in enumerate(plain) if _EOG.search(label)]
-    found = board or _find_eeg(labels, plain, {*eog, *not_eeg})
+    eog = [place for place, label in enumerate(plain) if _EOG.search(label) and place not in bad]
+    found = board or _find_eeg(labels, plain, {*eog, *not_eeg, *bad})
     has_names = any(map(site_name, found.values())) and not _is_biosemi(plain)
     if hints.channels:
         found = _apply_channels(hints.channels, labels, found, in_order=board is not None)
