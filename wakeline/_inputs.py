@@ -19,8 +19,8 @@ from edge.config import Config, load_config
 from hal import recordings
 from hal.errors import ConfigError, RecordingError, WakelineError
 from hal.recordings import Hints, Recording
+from hal.recordings.assembly import assemble
 from hal.recordings.formats.mne import recording_of_raw
-from hal.recordings.signals.assembly import assemble
 from hal.recordings.signals.columns import Batch, Dialect, Selection
 from hal.recordings.signals.layout import Layout, choose_layout, site_name
 from hal.recordings.timing.decimate import within_monitor_rate

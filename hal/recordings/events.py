@@ -9,7 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hal.errors import RecordingError
-from hal.recordings.formats.csv.cells import Spelling, is_remark, uses_decimal_comma
+from hal.recordings.formats.csv.cells import NumberFormat, is_comment, uses_decimal_comma
 from hal.recordings.recording import Event, Recording
 from hal.text import decode_text, printable
 
@@ -59,7 +59,7 @@ def _parse(text: str) -> list[Event]:
     label_column = next((name for name in _LABEL_COLUMNS if name in names), None)
     if label_column is None:
         raise RecordingError("it has no trial_type column. Add one with each event's label.")
-    spelling = Spelling(None, uses_decimal_comma(list(rows.values())[:1000]))
+    spelling = NumberFormat(None, uses_decimal_comma(list(rows.values())[:1000]))
     events = []
     for line, row in rows.items():
         if any(row[len(names) :]):
@@ -83,7 +83,7 @@ def _find_rows(text: str) -> tuple[list[str], dict[int, list[str]]]:
             names = _column_names(row)
             if "onset" in names and {"duration", *_LABEL_COLUMNS} & set(names):
                 return names, {
-                    n: row for n, row in rows if any(row) and not is_remark(row[0] + ",")
+                    n: row for n, row in rows if any(row) and not is_comment(row[0] + ",")
                 }
     raise RecordingError(
         "it has no header with the columns onset, duration and trial_type. Add one."
@@ -108,7 +108,7 @@ def _column_names(row: Sequence[str]) -> list[str]:
     return ["trial_type" if name == "trialtype" else name for name in names]
 
 
-def _event(cells: dict[str, str], label_column: str, spelling: Spelling, line: int) -> Event:
+def _event(cells: dict[str, str], label_column: str, spelling: NumberFormat, line: int) -> Event:
     label = cells.pop(label_column)
     numbers = {name: spelling.number(cell) for name, cell in cells.items()}
     onset_s, duration_s = numbers.pop("onset"), numbers.pop("duration", 0.0)

@@ -19,6 +19,8 @@ class Hints:
 
 @dataclass(frozen=True)
 class Event:
+    """A label or an annotation."""
+
     onset_s: float  # since the first sample
     duration_s: float
     label: str
@@ -27,7 +29,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Recording:
-    """Each call of `blocks` plays the file from its start."""
+    """An opened file. Each call of `blocks` plays it from its start."""
 
     format: str  # in words, for people
     info: StreamInfo  # of the blocks: a file above the loop's fastest rate is decimated

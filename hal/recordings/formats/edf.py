@@ -57,7 +57,7 @@ class _Reader:
         self.per_record = self._signals[self.layout.eeg[0]].samples
         self.rate_hz = hints.rate_hz or round(self.per_record / header.record_s, 6)
         check_rate(self.rate_hz)
-        self._rows = [self._signals[place] for place in self.layout.rows]
+        self._rows = [self._signals[index] for index in self.layout.rows]
         opening = next(self._read_records())
         self._template = self._calibrate(opening, hints)
         self.sensors = Sensors(
@@ -85,7 +85,7 @@ class _Reader:
             yield from player.blocks(
                 replace(self._template, counts=counts),
                 positions,
-                {place: self._physical(records, place) for place in self.sensors.places},
+                {index: self._physical(records, index) for index in self.sensors.columns},
                 missing=(counts[:channels] == floor).all(axis=0) & floor_is_missing,
             )
 
@@ -117,12 +117,12 @@ class _Reader:
             return counts
         return counts[np.arange(len(records) * self.per_record) * signal.samples // self.per_record]
 
-    def _physical(self, records: Records, place: int) -> Values:
+    def _physical(self, records: Records, index: int) -> Values:
         """A signal other than EEG. Motion at the digital minimum is missing."""
-        signal = self._signals[place]
+        signal = self._signals[index]
         counts = self._counts(records, signal)
         values = counts.astype(np.float64) * signal.gain + signal.offset
-        if signal.digital[0] < 0 and place in (*self.layout.gyro, *self.layout.accel):
+        if signal.digital[0] < 0 and index in (*self.layout.gyro, *self.layout.accel):
             values[counts == signal.digital[0]] = np.nan
         return values
 
@@ -203,7 +203,7 @@ def _labels(header: Header) -> list[str]:
 def _choose_layout(header: Header, hints: Hints, notices: list[str]) -> Layout:
     signals = header.signals
     layout = choose_layout(_labels(header), hints, notices)
-    counts = Counter(signals[place].samples for place in layout.eeg)
+    counts = Counter(signals[index].samples for index in layout.eeg)
     usual = max(counts, key=lambda samples: (counts[samples], samples))
     kept = {
         p: n for p, n in zip(layout.eeg, layout.names, strict=True) if signals[p].samples == usual

@@ -23,7 +23,7 @@ class Signal:
     unit: str
     physical: tuple[float, float]
     digital: tuple[float, float]
-    first: int  # its first sample's place in a data record
+    first: int  # its first sample's index in a data record
     samples: int  # in a data record
 
     @property

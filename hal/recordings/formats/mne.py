@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from hal.errors import RecordingError
+from hal.recordings.assembly import assemble
 from hal.recordings.limits import MAX_ANNOTATIONS
 from hal.recordings.recording import CUT_SHORT, Event, Hints, Recording
-from hal.recordings.signals.assembly import assemble
 from hal.recordings.signals.columns import Batch, Dialect, Selection
 
 _BATCH_SAMPLES = 4096

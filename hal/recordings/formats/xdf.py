@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.errors import RecordingError
+from hal.recordings.assembly import assemble
 from hal.recordings.formats.xdf_chunks import (
     Stream,
     Tag,
@@ -22,7 +23,6 @@ from hal.recordings.formats.xdf_chunks import (
 )
 from hal.recordings.limits import MAX_ANNOTATIONS, MAX_SIGNALS
 from hal.recordings.recording import CUT_SHORT, Event, Hints, Recording
-from hal.recordings.signals.assembly import assemble
 from hal.recordings.signals.blocks import Positions
 from hal.recordings.signals.columns import Batch, Dialect, Selection
 from hal.recordings.signals.layout import find_accel, find_gyro, site_name
@@ -48,7 +48,7 @@ def open_xdf(path: Path, hints: Hints) -> Recording:
         not_eeg=range(len(eeg.labels), sum(len(stream.labels) for stream in (eeg, *motion))),
     )
     markers = _Markers(file)
-    recording = assemble(dialect, partial(_read_batches, file, eeg, motion), hints, markers.place)
+    recording = assemble(dialect, partial(_read_batches, file, eeg, motion), hints, markers.locate)
     if file.cut_short:
         notices.append(CUT_SHORT)
     return replace(
@@ -130,12 +130,12 @@ def _is_motion(stream: Stream) -> bool:
 def _read_batches(
     file: _File, eeg: Stream, motion: Sequence[Stream], selection: Selection, _: list[str]
 ) -> Iterator[Batch]:
-    places = [*selection.eeg, *selection.others]
-    wanted = motion if max(places) >= len(eeg.labels) else ()
+    indices = [*selection.eeg, *selection.others]
+    wanted = motion if max(indices) >= len(eeg.labels) else ()
     followers = [_Follower(file.numbers(stream), len(stream.labels)) for stream in wanted]
     for stamps, values in file.numbers(eeg):
         columns = np.concatenate([values, *(follower.at(stamps) for follower in followers)])
-        yield Batch(columns[places], stamps)
+        yield Batch(columns[indices], stamps)
 
 
 class _Follower:
@@ -169,7 +169,7 @@ class _Markers:
         self._stamps = np.array([stamp for stamp, _ in self._markers])
         self._positions: list[int] = []
 
-    def place(self, batch: Batch, positions: Positions) -> None:
+    def locate(self, batch: Batch, positions: Positions) -> None:
         assert batch.times is not None
         times = np.fmax.accumulate(np.nan_to_num(batch.times, nan=-np.inf))
         due = self._stamps[len(self._positions) : np.searchsorted(self._stamps, times[-1], "right")]

@@ -37,7 +37,7 @@ class Stream:
     id: int
     name: str
     type: str
-    rate_hz: float  # 0 where samples come when they like
+    rate_hz: float  # 0 for an irregular rate
     value_type: str
     labels: tuple[str, ...]
     units: tuple[str, ...]
@@ -142,7 +142,7 @@ def _as_floats(samples: NDArray[np.generic]) -> NDArray[np.float64]:
 
 
 def _read_length(raw: bytes, at: int) -> tuple[int, int]:
-    """A number whose first byte gives its size, and the place after it."""
+    """A number whose first byte gives its size, and the offset after it."""
     size = raw[at] if at < len(raw) else 0
     if size not in (1, 4, 8):
         raise CutShortError

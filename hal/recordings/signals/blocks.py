@@ -19,7 +19,7 @@ def cut_blocks(
     missing: Mask | None = None,
     off_skin: Mask | None = None,
 ) -> Iterator[Block]:
-    """`missing` (n,) marks samples that only hold a place; `off_skin` is (EEG channels, n)."""
+    """`missing` (n,) marks placeholder samples; `off_skin` is (EEG channels, n)."""
     if not stretch.length:
         return
     changes = np.diff(positions) != 1

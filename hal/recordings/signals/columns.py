@@ -48,7 +48,7 @@ class Batch:
 ReadBatches = Callable[[Selection, list[str]], Iterator[Batch]]
 
 
-def regroup(batches: Iterator[Batch], least: int) -> Iterator[Batch]:
+def rebatch(batches: Iterator[Batch], least: int) -> Iterator[Batch]:
     """Joins batches until each has `least` samples; the last may have fewer, but never none."""
     held: list[Batch] = []
     length = 0

@@ -33,7 +33,7 @@ _FIRST_CHOICE = re.compile(r"Fp[12]|[FCP][34z]|[FTP][78]|O[12z]")  # the 10-20 s
 
 @dataclass(frozen=True)
 class Layout:
-    """Each number is a place in the file's list of signals."""
+    """Which of a file's signals are what. Each number is an index into its list of signals."""
 
     eeg: tuple[int, ...]
     names: tuple[str, ...]
@@ -64,7 +64,7 @@ def choose_layout(
     check_signal_count(len(labels))
     labels = [printable(label) for label in labels]
     plain = [_UNIT.sub("", label.strip().upper()) for label in labels]
-    eog = [place for place, label in enumerate(plain) if _EOG.search(label) and place not in bad]
+    eog = [index for index, label in enumerate(plain) if _EOG.search(label) and index not in bad]
     found = board or _find_eeg(labels, plain, {*eog, *not_eeg, *bad})
     has_names = any(map(site_name, found.values())) and not _is_biosemi(plain)
     if hints.channels:
@@ -81,17 +81,17 @@ def choose_layout(
             f"The file names no electrodes, so the board's default montage is assumed: "
             f"{', '.join(board.values())}. If yours differs, name them all with --channels."
         )
-    named_eog = {place: name for place, name in found.items() if _EOG.search(name.upper())}
+    named_eog = {index: name for index, name in found.items() if _EOG.search(name.upper())}
     if len(named_eog) == len(found):
         raise RecordingError("--channels names EOG channels alone. Name the EEG channels too.")
-    found = _thin_out({p: name for p, name in found.items() if p not in named_eog}, notices)
-    eog_names = {place: labels[place].strip() for place in eog if place not in found} | named_eog
+    found = _limit_channels({p: name for p, name in found.items() if p not in named_eog}, notices)
+    eog_names = {index: labels[index].strip() for index in eog if index not in found} | named_eog
     eog = list(eog_names)[:MAX_EOG_CHANNELS]
     return Layout(
         eeg=tuple(found),
         names=tuple(found.values()),
         eog=tuple(eog),
-        eog_names=tuple(eog_names[place] for place in eog),
+        eog_names=tuple(eog_names[index] for index in eog),
         gyro=find_gyro(labels),
         accel=find_accel(labels),
     )
@@ -102,7 +102,7 @@ def site_name(label: str) -> str | None:
     return electrode(_JOINED_REFERENCE.sub("", _UNIT.sub("", label.strip().upper())))
 
 
-def squeeze(label: str) -> str:
+def label_key(label: str) -> str:
     """A label without case, unit and punctuation: `MOT.GyroX (deg/s)` gives `MOTGYROX`."""
     return re.sub(r"[\W_]", "", _UNIT.sub("", label.strip().upper()))
 
@@ -116,8 +116,8 @@ def find_accel(labels: Sequence[str]) -> Axes:
 
 
 def _find_axes(labels: Sequence[str], pattern: re.Pattern[str]) -> Axes:
-    matches = ((place, pattern.fullmatch(squeeze(label))) for place, label in enumerate(labels))
-    by_axis = {match[1] or match[2]: place for place, match in matches if match}
+    matches = ((index, pattern.fullmatch(label_key(label))) for index, label in enumerate(labels))
+    by_axis = {match[1] or match[2]: index for index, match in matches if match}
     return tuple(by_axis.get(axis) for axis in "XYZ") if by_axis else ()
 
 
@@ -139,67 +139,67 @@ def _is_biosemi(plain: Sequence[str]) -> bool:
 
 
 def _find_eeg(labels: Sequence[str], plain: Sequence[str], excluded: set[int]) -> dict[int, str]:
-    places = [place for place in range(len(labels)) if place not in excluded]
+    indices = [index for index in range(len(labels)) if index not in excluded]
     family = _BIOSEMI_BANK if _is_biosemi(plain) else _NUMBERED
-    numbered = {p: labels[p].strip() for p in places if family.fullmatch(plain[p])}
-    named = {p: name for p in places if p not in numbered and (name := site_name(labels[p]))}
+    numbered = {p: labels[p].strip() for p in indices if family.fullmatch(plain[p])}
+    named = {p: name for p in indices if p not in numbered and (name := site_name(labels[p]))}
     # A net of numbered electrodes may name one or two of them, such as its reference Cz.
     if named and len(numbered) < 16 * len(named):
         return _without_repeats(named)
-    rest = {p: labels[p].strip() for p in places if not _NOT_EEG.search(plain[p])}
+    rest = {p: labels[p].strip() for p in indices if not _NOT_EEG.search(plain[p])}
     called_eeg = {p: name for p, name in rest.items() if plain[p].startswith("EEG")}
     return _without_repeats(numbered or called_eeg or rest)
 
 
 def _without_repeats(found: dict[int, str]) -> dict[int, str]:
-    first_place = {name: place for place, name in reversed(found.items())}
-    return {place: name for place, name in found.items() if first_place[name] == place}
+    first_index = {name: index for index, name in reversed(found.items())}
+    return {index: name for index, name in found.items() if first_index[name] == index}
 
 
 def _apply_channels(
     wanted: Sequence[str], labels: Sequence[str], found: dict[int, str], *, in_order: bool
 ) -> dict[int, str]:
     """--channels picks channels by name, renames them (`OLD=NEW`), or names them all in order."""
-    places = [_place_of(item.partition("=")[0], labels, found) for item in wanted]
+    indices = [_index_of(item.partition("=")[0], labels, found) for item in wanted]
     names = [site_name(name) or name for name in (i.rpartition("=")[2].strip() for i in wanted)]
     names_all = len(wanted) == len(found) and not any("=" in item for item in wanted)
-    if names_all and (in_order or None in places):
-        places = list(found)
-    elif None in places and len(wanted) == len(labels) and not any("=" in i for i in wanted):
-        places = list(range(len(labels)))
-    elif None in places:
-        missing = wanted[places.index(None)].partition("=")[0]
+    if names_all and (in_order or None in indices):
+        indices = list(found)
+    elif None in indices and len(wanted) == len(labels) and not any("=" in i for i in wanted):
+        indices = list(range(len(labels)))
+    elif None in indices:
+        missing = wanted[indices.index(None)].partition("=")[0]
         raise RecordingError(
             f"it has no channel {missing!r}. Give --channels some of "
             f"{_listed(list(found.values()) or labels)}, or {len(found)} names to name them all "
             f"in order ({_SKIP} leaves one out)."
         )
-    chosen = {p: n for p, n in zip(places, names, strict=True) if p is not None and n != _SKIP}
+    chosen = {p: n for p, n in zip(indices, names, strict=True) if p is not None and n != _SKIP}
     if not chosen or len(set(chosen.values())) < len(names) - names.count(_SKIP):
         raise RecordingError("--channels must name at least one channel, and each only once.")
     return chosen
 
 
-def _place_of(name: str, labels: Sequence[str], found: dict[int, str]) -> int | None:
+def _index_of(name: str, labels: Sequence[str], found: dict[int, str]) -> int | None:
     spelling = (site_name(name) or name.strip()).casefold()
-    by_name = (place for place, known in found.items() if known.casefold() == spelling)
-    by_label = (p for p, label in enumerate(labels) if squeeze(label) == squeeze(name) != "")
+    by_name = (index for index, known in found.items() if known.casefold() == spelling)
+    by_label = (p for p, label in enumerate(labels) if label_key(label) == label_key(name) != "")
     return next(by_name, next(by_label, None))
 
 
-def _thin_out(found: dict[int, str], notices: list[str]) -> dict[int, str]:
+def _limit_channels(found: dict[int, str], notices: list[str]) -> dict[int, str]:
     """Keeps the 10-20 electrodes, and of the others an even spread."""
     if len(found) <= MAX_CHANNELS:
         return found
-    first = [place for place, name in found.items() if _FIRST_CHOICE.fullmatch(name)]
-    others = [place for place in found if place not in first]
+    first = [index for index, name in found.items() if _FIRST_CHOICE.fullmatch(name)]
+    others = [index for index in found if index not in first]
     room = MAX_CHANNELS - len(first)
     kept = first + [others[step * len(others) // room] for step in range(room)]
     notices.append(
         f"The monitor takes {MAX_CHANNELS} of the {len(found)} EEG channels. "
         "To choose them, give --channels."
     )
-    return {place: found[place] for place in sorted(kept)}
+    return {index: found[index] for index in sorted(kept)}
 
 
 def _listed(labels: Sequence[str], most: int = 20) -> str:

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 
 from hal.recordings.signals import units
 from hal.recordings.signals.blocks import Positions, cut_blocks
-from hal.recordings.signals.layout import Layout, site_name, squeeze
+from hal.recordings.signals.layout import Layout, label_key, site_name
 from hal.stream import Block, Floats, Mask
 
 Values = NDArray[np.float64]
-Signals = Mapping[int, Values]  # by place in the file; one value an EEG sample, NaN where unknown
+Signals = Mapping[int, Values]  # by column; one value an EEG sample, NaN where unknown
 
 _EMOTIV_GYRO_SPAN_DPS = 1000.0  # ±500 °/s; the EPOC+'s range, assumed for its kin
 _EMOTIV_ACCEL_SPAN_G = 4.0  # gravity is a quarter of the counts
@@ -23,13 +23,13 @@ _TURN_WINDOW_S = 0.125  # a whole number of readings at 16, 32 and 64 Hz
 
 @dataclass(frozen=True)
 class _Axis:
-    place: int
+    column: int
     zero: float
     scale: float
 
 
 class Sensors:
-    """What to make of each signal. `opening` gives the first values of the signal at a place."""
+    """The motion and contact columns. `opening` gives a column's first values."""
 
     def __init__(
         self,
@@ -39,14 +39,14 @@ class Sensors:
         opening: Callable[[int], Values],
         notices: list[str],
     ) -> None:
-        by_label = {squeeze(label): place for place, label in reversed(list(enumerate(labels)))}
+        by_label = {label_key(label): n for n, label in reversed(list(enumerate(labels)))}
         self.gyro = [
-            None if place is None else _gyro_axis(place, stated_units[place], opening(place))
-            for place in layout.gyro
+            None if column is None else _gyro_axis(column, stated_units[column], opening(column))
+            for column in layout.gyro
         ]
         self.accel = [
-            None if place is None else _accel_axis(place, stated_units[place], opening(place))
-            for place in layout.accel
+            None if column is None else _accel_axis(column, stated_units[column], opening(column))
+            for column in layout.accel
         ]
         if any(axis and axis.zero for axis in self.gyro):
             notices.append(
@@ -62,10 +62,10 @@ class Sensors:
         return bool(self.gyro or self.quaternion)
 
     @property
-    def places(self) -> list[int]:
-        axes = [axis.place for axis in (*self.gyro, *self.accel) if axis]
-        places = {*axes, *self.quaternion, *self.contact, self.interpolated}
-        return sorted(place for place in places if place is not None)
+    def columns(self) -> list[int]:
+        axes = [axis.column for axis in (*self.gyro, *self.accel) if axis]
+        columns = {*axes, *self.quaternion, *self.contact, self.interpolated}
+        return sorted(column for column in columns if column is not None)
 
 
 class SensorPlayer:
@@ -86,7 +86,7 @@ class SensorPlayer:
         if sensors.interpolated is not None:
             missing = missing | (signals[sensors.interpolated] > _SET)
         off_skin = None
-        if any(place is not None for place in sensors.contact):
+        if any(column is not None for column in sensors.contact):
             on_skin = np.zeros(stretch.length, np.bool_)
             off_skin = np.array(
                 [on_skin if p is None else signals[p] < _SET for p in sensors.contact]
@@ -95,7 +95,7 @@ class SensorPlayer:
 
     def _turn_rate(self, signals: Signals) -> Floats:
         """Newer Emotivs store their orientation alone; its change is the gyroscope's reading."""
-        now = np.array([signals[place] for place in self._sensors.quaternion])
+        now = np.array([signals[column] for column in self._sensors.quaternion])
         both = np.concatenate([self._earlier, now], axis=1)
         then, self._earlier = both[:, : -self._lag], both[:, -self._lag :]
         # The rotation between the two, conj(then) × now. q and −q are the same orientation.
@@ -108,7 +108,7 @@ class SensorPlayer:
 
 def _scaled(axes: Sequence[_Axis | None], signals: Signals) -> Floats | None:
     rows = {
-        n: (signals[axis.place] - axis.zero) * axis.scale for n, axis in enumerate(axes) if axis
+        n: (signals[axis.column] - axis.zero) * axis.scale for n, axis in enumerate(axes) if axis
     }
     if not rows:
         return None
@@ -121,21 +121,21 @@ def _usual(values: Values) -> float:
     return float(np.median(known)) if known.size else 0.0
 
 
-def _gyro_axis(place: int, unit: str, opening: Values) -> _Axis:
+def _gyro_axis(column: int, unit: str, opening: Values) -> _Axis:
     rest = _usual(opening)
     if unit == "8 bit":
-        return _Axis(place, rest, _EMOTIV_GYRO_SPAN_DPS / 2**8)
+        return _Axis(column, rest, _EMOTIV_GYRO_SPAN_DPS / 2**8)
     if rest > _FASTEST_REST_DPS:
-        return _Axis(place, rest, _EMOTIV_GYRO_SPAN_DPS / _count_span(rest))
-    return _Axis(place, 0.0, units.gyro_scale(unit))
+        return _Axis(column, rest, _EMOTIV_GYRO_SPAN_DPS / _count_span(rest))
+    return _Axis(column, 0.0, units.gyro_scale(unit))
 
 
-def _accel_axis(place: int, unit: str, opening: Values) -> _Axis:
+def _accel_axis(column: int, unit: str, opening: Values) -> _Axis:
     rest = _usual(opening)
     if rest > 2**11 and unit.lower() != "mg":
         span = _count_span(rest)
-        return _Axis(place, span / 2, _EMOTIV_ACCEL_SPAN_G / span)
-    return _Axis(place, 0.0, units.accel_scale(unit))
+        return _Axis(column, span / 2, _EMOTIV_ACCEL_SPAN_G / span)
+    return _Axis(column, 0.0, units.accel_scale(unit))
 
 
 def _count_span(rest: float) -> float:
@@ -144,8 +144,8 @@ def _count_span(rest: float) -> float:
 
 
 def _find_quaternion(by_label: dict[str, int]) -> list[int]:
-    places = [by_label.get(f"MOTQ{n}", by_label.get(f"Q{n}")) for n in range(4)]
-    known = [place for place in places if place is not None]
+    columns = [by_label.get(f"MOTQ{n}", by_label.get(f"Q{n}")) for n in range(4)]
+    known = [column for column in columns if column is not None]
     return known if len(known) == 4 else []
 
 
@@ -158,10 +158,12 @@ def _find_contact(
     """For each EEG channel, the signal that is zero while the electrode is off the skin."""
     if "HEADBANDON" in by_label:
         return [by_label["HEADBANDON"]] * len(layout.eeg)
-    sites = [(site_name(labels[place]) or "").upper() for place in layout.eeg]
-    places = [by_label.get(f"CQ{site}") if site else None for site in sites]
+    sites = [(site_name(labels[column]) or "").upper() for column in layout.eeg]
+    columns = [by_label.get(f"CQ{site}") if site else None for site in sites]
     # Tools that imitate TestBench fill these columns with zeros. EmotivPRO means its zeros.
     is_measured = "CQOVERALL" in by_label or any(
-        (opening(place) > _SET).any() for label, place in by_label.items() if label.startswith("CQ")
+        (opening(column) > _SET).any()
+        for label, column in by_label.items()
+        if label.startswith("CQ")
     )
-    return places if is_measured else []
+    return columns if is_measured else []

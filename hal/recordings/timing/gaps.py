@@ -18,8 +18,8 @@ _COMPARED_S = 2.0  # on each side of a step; a Cyton's bursts are half a second 
 _SHORTEST_GAP_S = (0.1, 0.25)  # that jittery timestamps can show, from mild jitter to bursts
 
 
-def place_batches(batches: Iterator[Batch], clock: Clock) -> Iterator[tuple[Batch, Positions]]:
-    """Each batch with its samples' places in the stream. Batches should last several seconds."""
+def position_batches(batches: Iterator[Batch], clock: Clock) -> Iterator[tuple[Batch, Positions]]:
+    """Each batch with its samples' indices in the stream. Batches should last several seconds."""
     finder = _GapFinder(clock)
     end = 0
     for batch, following in pairwise(chain(batches, [None])):

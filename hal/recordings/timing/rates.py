@@ -1,4 +1,4 @@
-"""Settles a file's sample rate, and whether its timestamps can be trusted to show gaps."""
+"""Infers a file's sample rate, and whether its timestamps can be trusted to show gaps."""
 
 import math
 from dataclasses import dataclass
@@ -31,7 +31,7 @@ class Clock:
     unit_s: float | None = None  # of the timestamps; None where they are absent or no use
 
 
-def settle_clock(dialect: Dialect, times: Times | None, hints: Hints, notices: list[str]) -> Clock:
+def infer_clock(dialect: Dialect, times: Times | None, hints: Hints, notices: list[str]) -> Clock:
     """`times` are the file's first timestamps."""
     stated = hints.rate_hz or dialect.rate_hz
     measured = None if times is None else _measure(times, dialect.time_unit_s, stated)
@@ -97,7 +97,7 @@ def _period(steps_s: Times) -> float:
     periods = []
     for lag in np.unique(np.linspace(len(times) / 16, len(times) / 4, 16).astype(int).clip(1)):
         spans = (times[lag:] - times[:-lag])[breaks[lag:] == breaks[:-lag]]
-        if spans.size:  # those with a short gap or a step back in them are outvoted
+        if spans.size:  # those with a short gap or a step back in them are outliers
             typical = np.abs(spans - np.quantile(spans, 0.5, method="lower")) <= 1.1 * burst_s
             periods.append(spans[typical].mean() / lag)
     return float(np.median(periods)) if periods else 0.0

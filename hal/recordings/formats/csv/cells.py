@@ -24,7 +24,7 @@ _EPOCH = datetime(1970, 1, 1)
 
 
 @dataclass(frozen=True)
-class Spelling:
+class NumberFormat:
     separator: str | None  # None: any run of spaces
     decimal_comma: bool = False
 
@@ -59,7 +59,7 @@ class Spelling:
         return moment.timestamp() if moment.tzinfo else (moment - _EPOCH).total_seconds()
 
 
-def is_remark(line: str) -> bool:
+def is_comment(line: str) -> bool:
     """Whether a line is a comment or a spreadsheet's summary row, whatever numbers it holds."""
     return _REMARK.match(line) is not None
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from hal.errors import RecordingError
 from hal.recordings.formats.csv.header import TableHead
 from hal.recordings.signals.columns import Dialect
-from hal.recordings.signals.layout import squeeze
+from hal.recordings.signals.layout import label_key
 from hal.recordings.signals.units import unit_in_label
 
 _CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
@@ -83,9 +83,9 @@ def _plain(head: TableHead, labels: Sequence[str] | None = None) -> Dialect:
 
 def _find_time_column(labels: Sequence[str]) -> int | None:
     for pattern in _TIME_LABELS:
-        for place, label in enumerate(labels):
-            if pattern.fullmatch(squeeze(label)):
-                return place
+        for index, label in enumerate(labels):
+            if pattern.fullmatch(label_key(label)):
+                return index
     return None
 
 
@@ -100,8 +100,8 @@ def _numbers(head: TableHead, column: int) -> list[float]:
     return [value for cell in cells if (value := head.spelling.number(cell)) is not None]
 
 
-def _squeezed(head: TableHead) -> list[str]:
-    return [squeeze(name) for name in head.names]
+def _label_keys(head: TableHead) -> list[str]:
+    return [label_key(name) for name in head.names]
 
 
 def _on_board(dialect: Dialect, montage: Sequence[str], first: int = 1) -> Dialect:
@@ -111,13 +111,13 @@ def _on_board(dialect: Dialect, montage: Sequence[str], first: int = 1) -> Diale
 
 
 def _openbci(head: TableHead) -> Dialect | None:
-    exg = sum(name.startswith("EXGCHANNEL") for name in _squeezed(head))
+    exg = sum(name.startswith("EXGCHANNEL") for name in _label_keys(head))
     if not exg and not re.search(r"^\W*% ?(OpenBCI|OBCI)", head.preamble, re.I | re.M):
         return None
     if exg:  # GUI 5 and later
         axes = {f"ACCELCHANNEL{axis}": label for axis, label in enumerate(_ACCEL)}
-        labels = [axes.get(squeeze(name), name) for name in head.names]
-        first = [name.startswith("EXGCHANNEL") for name in _squeezed(head)].index(True)
+        labels = [axes.get(label_key(name), name) for name in head.names]
+        first = [name.startswith("EXGCHANNEL") for name in _label_keys(head)].index(True)
     else:
         exg, labels = _early_openbci_columns(head)
         first = 1
@@ -145,7 +145,7 @@ def _early_openbci_columns(head: TableHead) -> tuple[int, list[str]]:
 
 
 def _mind_monitor(head: TableHead) -> Dialect | None:
-    names = _squeezed(head)
+    names = _label_keys(head)
     if "RAWTP9" not in names and not {"DELTATP9", "HEADBANDON"} <= set(names):
         return None
     if "RAWTP9" not in names:
@@ -165,7 +165,7 @@ def _mind_monitor(head: TableHead) -> Dialect | None:
 
 
 def _muselsl(head: TableHead) -> Dialect | None:
-    if _squeezed(head)[:5] != ["TIMESTAMPS", *_MUSE]:
+    if _label_keys(head)[:5] != ["TIMESTAMPS", *_MUSE]:
         return None
     return replace(
         _plain(head), format="muselsl", usual_rates_hz=(256.0,), ranges=[_MUSELSL_RANGE_UV]
@@ -178,12 +178,12 @@ def _emotiv(head: TableHead) -> Dialect | None:
     if listed:
         # Its TIME_STAMP_s holds whole seconds; lost packets are filled in and marked instead.
         dialect = replace(_plain(head, listed[1].split()), time_column=None, not_eeg=[])
-    elif "EEGCOUNTER" in _squeezed(head):
+    elif "EEGCOUNTER" in _label_keys(head):
         dialect = _plain(head)
     else:
         return None
     # The Flex's values lie around zero, the other headsets' around the converter's middle.
-    sites = [n for n, label in enumerate(dialect.labels) if squeeze(label).endswith("AF3")]
+    sites = [n for n, label in enumerate(dialect.labels) if label_key(label).endswith("AF3")]
     is_offset = bool(sites) and sum(_numbers(head, sites[0])[:1]) > _EMOTIV_MIDSCALE_UV / 2
     return replace(
         dialect,
@@ -195,7 +195,7 @@ def _emotiv(head: TableHead) -> Dialect | None:
 
 
 def _emokit(head: TableHead) -> Dialect | None:
-    names = [name.removesuffix("VALUE") for name in _squeezed(head)]
+    names = [name.removesuffix("VALUE") for name in _label_keys(head)]
     if not {"F3", "X", "Y"} <= set(names) or not {"QF3", "F3QUALITY"} & set(names):
         return None
     labels = [f"Gyro {name} (8 bit)" if name in ("X", "Y") else name for name in names]

@@ -10,7 +10,7 @@ from pathlib import Path
 from statistics import median_high
 
 from hal.errors import RecordingError
-from hal.recordings.formats.csv.cells import Spelling, is_remark, uses_decimal_comma
+from hal.recordings.formats.csv.cells import NumberFormat, is_comment, uses_decimal_comma
 from hal.recordings.formats.csv.lines import Lines
 from hal.recordings.limits import check_signal_count
 from hal.recordings.signals.layout import site_name
@@ -32,7 +32,7 @@ KNOWN_FORMATS = (
 
 @dataclass(frozen=True)
 class TableHead:
-    spelling: Spelling
+    spelling: NumberFormat
     preamble: str  # the lines above the data, the header among them
     names: tuple[str, ...]  # empty where there is no header row
     first_line: int  # of the data, from 0
@@ -56,32 +56,32 @@ def read_head(path: Path) -> TableHead:
         )
     head = _find_table(lines, _find_spelling(lines))
     if len(head.names) == 1 and head.width == 2 and head.spelling.separator == ",":
-        return _find_table(lines, Spelling(";", decimal_comma=True))  # one column
+        return _find_table(lines, NumberFormat(";", decimal_comma=True))  # one column
     return head
 
 
-def _find_spelling(lines: list[str]) -> Spelling:
+def _find_spelling(lines: list[str]) -> NumberFormat:
     typical = [line for line in lines if line.strip(" \t,;")][-_TYPICAL_LINES:] or [""]
     if _COMMA_FOR_BOTH.match(typical[-1]):
-        return Spelling(", ", decimal_comma=True)
+        return NumberFormat(", ", decimal_comma=True)
     for separator in _SEPARATORS:
-        rows = [Spelling(separator).split(line) for line in typical]
+        rows = [NumberFormat(separator).split(line) for line in typical]
         if median_high(map(len, rows)) > 1:
             check_signal_count(median_high(map(len, rows)))
-            return Spelling(separator, uses_decimal_comma(rows))
-    return Spelling(";", uses_decimal_comma([typical]))
+            return NumberFormat(separator, uses_decimal_comma(rows))
+    return NumberFormat(";", uses_decimal_comma([typical]))
 
 
-def _find_table(lines: list[str], spelling: Spelling) -> TableHead:
+def _find_table(lines: list[str], spelling: NumberFormat) -> TableHead:
     rows = {n: row for n, line in enumerate(lines) if (row := _trimmed(spelling.split(line)))}
     numbers = {n: sum(_is_number(cell, spelling) for cell in row) for n, row in rows.items()}
-    # The fewest, nearly: EmotivPRO fills some of its columns only now and then.
+    # Near the minimum, since EmotivPRO fills some of its columns only now and then.
     usual = sorted(count for count in list(numbers.values())[-_TYPICAL_LINES:] if count)
     least = usual[len(usual) // 4] * 0.6 if usual else 1
-    data = [n for n in rows if numbers[n] >= least and not is_remark(lines[n])]
+    data = [n for n in rows if numbers[n] >= least and not is_comment(lines[n])]
     if not data:
         raise RecordingError(f"it holds no rows of numbers. Wakeline reads {KNOWN_FORMATS}.")
-    rank = {n: place for place, n in enumerate(rows)}
+    rank = {n: index for index, n in enumerate(rows)}
     runs = zip(data, data[_STEADY_ROWS - 1 :], strict=False)
     steady = next((n for n, last in runs if rank[last] - rank[n] < _STEADY_ROWS), data[0])
     header, names = _find_header({n: rows[n] for n in rows if n < steady}, numbers, rows[steady])
@@ -120,7 +120,7 @@ def _is_unit_row(row: Sequence[str]) -> bool:
     return any(microvolts_per(cell.strip(" ()[]")) for cell in row)
 
 
-def _is_number(cell: str, spelling: Spelling) -> bool:
+def _is_number(cell: str, spelling: NumberFormat) -> bool:
     value = spelling.number(cell)
     return value is not None and (not math.isnan(value) or cell.strip().lower() == "nan")
 

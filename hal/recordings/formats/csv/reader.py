@@ -11,12 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.errors import RecordingError
-from hal.recordings.formats.csv.cells import is_remark
+from hal.recordings.assembly import assemble
+from hal.recordings.formats.csv.cells import is_comment
 from hal.recordings.formats.csv.dialects import recognise
 from hal.recordings.formats.csv.header import TableHead, read_head
 from hal.recordings.formats.csv.lines import Lines
 from hal.recordings.recording import CUT_SHORT, Hints, Recording
-from hal.recordings.signals.assembly import assemble
 from hal.recordings.signals.columns import Batch, Selection
 
 _BATCH_LINES = 1024
@@ -54,10 +54,10 @@ class _Parser:
         self._spelling = head.spelling
         self._time_column = time_column
         self._eeg_count = len(selection.eeg)
-        self._places = [*selection.eeg, *selection.others]
+        self._indices = [*selection.eeg, *selection.others]
         # Two at the least, so that the getter always gives a tuple.
-        self._pick = itemgetter(*self._places, time_column or 0)
-        self._width = max(*self._places, time_column or 0) + 1
+        self._pick = itemgetter(*self._indices, time_column or 0)
+        self._width = max(*self._indices, time_column or 0) + 1
         self._full_width = min(len(row) for row in head.rows)
         self._lines_done = head.first_line
         self._cells_done = 0
@@ -73,7 +73,7 @@ class _Parser:
 
     def parse(self, lines: list[str]) -> Batch:
         padding = [""] * self._width
-        lines = [line if line[:1].isdigit() or not is_remark(line) else "" for line in lines]
+        lines = [line if line[:1].isdigit() or not is_comment(line) else "" for line in lines]
         rows = (
             row if len(row) >= self._width else row + padding
             for row in map(self._spelling.split, lines)
@@ -83,11 +83,11 @@ class _Parser:
         # A row with nothing in its EEG cells is no sample: a blank row, an event or a remark.
         is_sample = np.zeros(len(lines), np.bool_)
         unreadable = np.zeros((self._eeg_count, len(lines)), np.bool_)
-        for place, cells in enumerate(columns):
-            values[place], is_text, is_empty = self._numbers(cells)
-            if place < self._eeg_count:
+        for index, cells in enumerate(columns):
+            values[index], is_text, is_empty = self._numbers(cells)
+            if index < self._eeg_count:
                 is_sample |= ~(is_text | is_empty)
-                unreadable[place] = is_text
+                unreadable[index] = is_text
         self._count_unreadable(unreadable, columns)
         self._lines_done += len(lines)
         values[~(np.abs(values) < 1e15)] = np.nan  # infinities, and what float32 cannot square

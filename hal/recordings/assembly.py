@@ -12,11 +12,11 @@ from hal.recordings.limits import BLOCK_S
 from hal.recordings.recording import Hints, Recording
 from hal.recordings.signals import units
 from hal.recordings.signals.blocks import Positions
-from hal.recordings.signals.columns import Batch, Dialect, ReadBatches, Selection, regroup
+from hal.recordings.signals.columns import Batch, Dialect, ReadBatches, Selection, rebatch
 from hal.recordings.signals.layout import choose_layout
 from hal.recordings.signals.sensors import SensorPlayer, Sensors, Values
-from hal.recordings.timing.gaps import place_batches
-from hal.recordings.timing.rates import settle_clock
+from hal.recordings.timing.gaps import position_batches
+from hal.recordings.timing.rates import infer_clock
 from hal.stream import MAX_RATE_HZ, Block
 
 _OPENING_SAMPLES = 8192  # these settle the rate and the unit
@@ -50,7 +50,7 @@ class _Assembly:
             needs_names=dialect.needs_names,
         )
         opening = self._opening(Selection(layout.eeg), _OPENING_SAMPLES)
-        self._clock = settle_clock(dialect, opening.times, hints, self._notices)
+        self._clock = infer_clock(dialect, opening.times, hints, self._notices)
         self._scales = self._find_scales(opening, hints)
         self._sensors = Sensors(
             dialect.labels, dialect.units, layout, cache(self._first_values), self._notices
@@ -60,11 +60,11 @@ class _Assembly:
     def scan(self, on_scan: Callable[[Batch, Positions], None] | None) -> Recording:
         samples, end, stamped = 0, 0, 0.0
         low, high = np.inf, -np.inf
-        for batch, positions in self._placed(Selection(self._layout.eeg), self._notices):
+        for batch, positions in self._positioned(Selection(self._layout.eeg), self._notices):
             samples, end = samples + batch.length, int(positions[-1]) + 1
             low = np.fmin.reduce(batch.values, axis=None, initial=low)
             high = np.fmax.reduce(batch.values, axis=None, initial=high)
-            stamped += self._unplaced_s(batch, positions)
+            stamped += self._unaccounted_s(batch, positions)
             if on_scan:
                 on_scan(batch, positions)
         self._rails = _find_rails(self._dialect.ranges, float(low), float(high))
@@ -80,38 +80,40 @@ class _Assembly:
         )
 
     def _blocks(self) -> Iterator[Block]:
-        layout, places = self._layout, self._sensors.places
+        layout, indices = self._layout, self._sensors.columns
         rows, rate_hz = len(layout.rows), self._clock.rate_hz
         player = SensorPlayer(self._sensors, rate_hz)
-        hold = _Hold(len(places), round(_HELD_S * rate_hz))
-        accel = [places.index(place) for place in layout.accel if place is not None]
+        hold = _SampleAndHold(len(indices), round(_HELD_S * rate_hz))
+        accel = [indices.index(index) for index in layout.accel if index is not None]
         scales = np.array(self._scales, np.float32)[:, None]
         template = Block(0, scales, scales, -self._dialect.midscale * scales, self._rails)
-        for batch, positions in self._placed(Selection(layout.eeg, [*layout.eog, *places]), []):
+        for batch, positions in self._positioned(
+            Selection(layout.eeg, [*layout.eog, *indices]), []
+        ):
             others = batch.values[rows:]
             # A Cyton writes zeros between its readings, and gravity is never zero.
             others[accel] = np.where(others[accel].any(axis=0), others[accel], np.nan)
             yield from player.blocks(
                 replace(template, counts=batch.values[:rows].astype(np.float32)),
                 positions,
-                dict(zip(places, hold.fill(others), strict=True)),
+                dict(zip(indices, hold.fill(others), strict=True)),
                 missing=np.logical_and.reduce(np.isnan(batch.values[: len(layout.eeg)])),
             )
 
-    def _placed(
+    def _positioned(
         self, selection: Selection, notices: list[str]
     ) -> Iterator[tuple[Batch, Positions]]:
         least = round(BLOCK_S * min(self._clock.rate_hz, 2 * MAX_RATE_HZ))
-        return place_batches(regroup(self._read(selection, notices), least), self._clock)
+        return position_batches(rebatch(self._read(selection, notices), least), self._clock)
 
     def _opening(self, selection: Selection, samples: int) -> Batch:
-        opening = next(regroup(self._read(selection, []), samples), None)
+        opening = next(rebatch(self._read(selection, []), samples), None)
         if opening is None:
             raise RecordingError("its EEG channels hold no samples. Copy or record it again.")
         return opening
 
-    def _first_values(self, place: int) -> Values:
-        selection = Selection(self._layout.eeg, [place])
+    def _first_values(self, index: int) -> Values:
+        selection = Selection(self._layout.eeg, [index])
         first: Values = self._opening(selection, _SENSOR_OPENING_SAMPLES).values[-1]
         return first
 
@@ -120,11 +122,11 @@ class _Assembly:
         if dialect.uv_per_value and hints.unit is None:
             scales = [dialect.uv_per_value] * len(layout.eeg)
         else:
-            stated = [dialect.units[place] for place in layout.eeg]
+            stated = [dialect.units[index] for index in layout.eeg]
             scales = units.eeg_scales(stated, opening.values, hints, self._notices)
         return scales + [units.microvolts_per(dialect.units[p]) or scales[0] for p in layout.eog]
 
-    def _unplaced_s(self, batch: Batch, positions: Positions) -> float:
+    def _unaccounted_s(self, batch: Batch, positions: Positions) -> float:
         """Time that the batch's timestamps show and its positions do not."""
         if batch.times is None or not self._clock.unit_s:
             return 0.0
@@ -143,7 +145,7 @@ def _find_rails(
     return None
 
 
-class _Hold:
+class _SampleAndHold:
     """Fills the empty cells of slower sensors with their last reading, while that is fresh."""
 
     def __init__(self, rows: int, longest: int) -> None:
