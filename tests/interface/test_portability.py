@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
-from tests.lab.simulated import MUSE, two_states
+from tests.lab.simulated import MUSE, background, two_states, write
 
 ROOT = Path(__file__).parents[2]
 NAME = "jízda-驾驶"  # cp1252 has the í, and not the rest
@@ -48,6 +48,11 @@ def test_the_block_works(tmp_path, program):
 def test_the_interface(folder):
     program = "from wakeline import *; print(replay('set/other.edf').t[-1])"
     assert python("-c", program, cwd=folder).strip() == "280.0"
+
+
+def test_the_annotations_of_an_edf_plus_file(tmp_path):
+    write(tmp_path / "plus.edf", MUSE, background(MUSE, 5), notes=[(1, 2, "alert")])
+    assert "'alert' ×1" in python("-m", "wakeline", "info", "plus.edf", cwd=tmp_path)
 
 
 def test_replay_info_and_report(folder):

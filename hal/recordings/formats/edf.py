@@ -1,6 +1,5 @@
 """Streams EDF, EDF+ and BDF files, a few data records at a time."""
 
-import os
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -172,10 +171,11 @@ class _Reader:
         with self._path.open("rb", buffering=0) as file:
             for record in range(self.records):
                 at = header_size + record * record_bytes
-                notes = b"\0".join(
-                    os.pread(file.fileno(), span.stop - span.start, at + span.start)
-                    for span in spans
-                )
+                parts = []
+                for span in spans:
+                    file.seek(at + span.start)
+                    parts.append(file.read(span.stop - span.start))
+                notes = b"\0".join(parts)
                 if record == 0:
                     self._origin_s = record_onset(notes) or 0.0
                 end = self._record_start(notes, end) + self.per_record
