@@ -1,1 +1,1 @@
-"""One module a method, behind one interface, and their fusion."""
+"""The detectors: a base class, a registry, and one package or module a method."""

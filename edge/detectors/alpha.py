@@ -4,7 +4,8 @@ import math
 
 from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
-from edge.detectors.rhythm import RhythmDetector, Smoother, percent, weights_of
+from edge.detectors.calibration import percent
+from edge.detectors.rhythm import MovingAverage, RhythmDetector, weights_of
 from edge.dsp.frame import Frame
 from hal.montage import position
 from hal.section import Section
@@ -16,7 +17,7 @@ _PEAK = weights_of(alpha=1.0, theta=-0.5, sigma=-0.5)
 _POWERED_PEAK = weights_of(alpha=1.0, theta=-0.25, sigma=-0.25)
 _MUSCLE = weights_of(muscle=1.0)
 ALERT_PEAK_LIMIT_DB = 6.0  # a baseline above this was taken with the eyes shut
-MUSCLE_DOUBT = 0.6  # dB a dB: tense muscles reach into the alpha band, and the drowsy relax
+EMG_LEAKAGE = 0.6  # dB a dB: tense muscles reach into the alpha band, and the drowsy relax
 POSTERIOR_BIAS = 3.0  # alpha is strongest at the back: O1 counts 17 times as much as Cz
 
 EYES_TIME_S = 10.0  # a strong rhythm passes the threshold in 3 s, a weak one in 15 s
@@ -73,10 +74,10 @@ class Eyes(RhythmDetector):
         ceiling = (NO_CEILING, ALERT_PEAK_LIMIT_DB, NO_CEILING)
         super().__init__(info, (_POWERED_PEAK, _PEAK, _MUSCLE), ceiling, _posterior_weights(info))
         self._blinks = _Blinks()
-        self._powered = Smoother(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
-        self._peak = Smoother(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
-        self._muscle = Smoother(self.grid, EYES_TIME_S, limit=2 * EYES_LIMIT_DB)
-        self._burst = Smoother(self.grid, BURST_TIME_S)
+        self._powered = MovingAverage(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
+        self._peak = MovingAverage(self.grid, EYES_TIME_S, limit=EYES_LIMIT_DB)
+        self._muscle = MovingAverage(self.grid, EYES_TIME_S, limit=2 * EYES_LIMIT_DB)
+        self._burst = MovingAverage(self.grid, BURST_TIME_S)
 
     def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         blinking = self._is_blinking(frame)
@@ -84,10 +85,10 @@ class Eyes(RhythmDetector):
         if blinking:
             self._powered.value = self._peak.value = self._muscle.value = 0.0
         powered_db, peak_db, muscle_db = ((weights * frame.clean) @ (features - usual)).tolist()
-        # Muscle is held against the rise, unless the lack of blinks speaks for shut eyes.
+        # Subtract part of any EMG rise, which leaks into alpha, unless blinking has stopped.
         stopped = self._blinks.stopped
-        doubt_db = (1 - stopped) * MUSCLE_DOUBT * max(self._muscle.add(muscle_db), 0.0)
-        rise_db = self._powered.add(powered_db) - doubt_db + stopped * NO_BLINKS_DB
+        leakage_db = (1 - stopped) * EMG_LEAKAGE * max(self._muscle.add(muscle_db), 0.0)
+        rise_db = self._powered.add(powered_db) - leakage_db + stopped * NO_BLINKS_DB
         margin_db = min(rise_db - EYES_RISE_DB, self._peak.add(peak_db) - EYES_PEAK_DB)
         shut = self._burst.add(min(powered_db, peak_db)) >= EYES_SHUT_DB
         return Reading(rise_db, percent(EYES_LOG_ODDS_DB * margin_db), shut)
@@ -102,13 +103,13 @@ class Spindles(RhythmDetector):
     def __init__(self, info: StreamInfo, settings: Section) -> None:
         ceiling = (ALERT_PEAK_LIMIT_DB, NO_CEILING)
         super().__init__(info, (_PEAK, _MUSCLE), ceiling, _posterior_weights(info))
-        self._muscle = Smoother(self.grid, 2 * BURST_TIME_S)
-        self._burst = Smoother(self.grid, BURST_TIME_S)
-        self._means = [Smoother(self.grid, time_s) for time_s in SPINDLE_TIMES_S]
+        self._muscle = MovingAverage(self.grid, 2 * BURST_TIME_S)
+        self._burst = MovingAverage(self.grid, BURST_TIME_S)
+        self._means = [MovingAverage(self.grid, time_s) for time_s in SPINDLE_TIMES_S]
 
     def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         peak_db, muscle_db = ((weights * frame.clean) @ (features - usual)).tolist()
-        rise_db = self._burst.add(peak_db) - MUSCLE_DOUBT * max(self._muscle.add(muscle_db), 0.0)
+        rise_db = self._burst.add(peak_db) - EMG_LEAKAGE * max(self._muscle.add(muscle_db), 0.0)
         excess_db = min(max(rise_db - SPINDLE_RISE_DB, 0.0), SPINDLE_LIMIT_DB)
         score = sum(mean.add(excess_db) for mean in self._means) / len(self._means)
         ratio = (score + _SPINDLE_FLOOR_DB) / (SPINDLE_WARN_DB + _SPINDLE_FLOOR_DB)

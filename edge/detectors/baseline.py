@@ -1,4 +1,4 @@
-"""A driver's alert level of a few features, by channel. A higher value must mean drowsier."""
+"""What detectors learn a driver's alert state with, and the check on its stored numbers."""
 
 from collections.abc import Sequence
 
@@ -7,18 +7,20 @@ import numpy as np
 from edge.detectors.base import Snapshot
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
-from hal.stream import Floats
+from hal.stream import Floats, Mask
 
-PROVISIONAL_S = 60.0  # of good signal, before anything is judged
+PROVISIONAL_S = 60.0  # of good signal, before anything is scored
 CHANNEL_READY_S = 15.0  # of clean windows; someone who blinks a lot has few in a minute
 SETTLE_S = 300.0  # of clean windows; then it is fixed, so that slow drowsiness never becomes normal
 REFRESH_S = 5.0
 NO_CEILING = 1e5
 TRIP_MARGIN = 2.0  # in the features' unit: how far above the last trip's this one's may lie
+_MAX_LEVEL = 1e6
+_LARGEST = 1e12  # beyond any learnt value, and its square still fits float32
 
 
 class Baseline:
-    """The median of the trip's first clean windows."""
+    """Each channel's median features in the trip's first clean windows. Higher must be drowsier."""
 
     def __init__(self, channels: int, grid: Grid, ceiling: Sequence[float]) -> None:
         """`ceiling` is, for each feature, the most that is believable of someone alert."""
@@ -60,8 +62,10 @@ class Baseline:
         return {"level": self.level.tolist(), "windows": (self._counts * self.ready).tolist()}
 
     def restore(self, snapshot: Snapshot, same_trip: bool) -> None:
-        level = _stored(snapshot["level"], self.level.shape)
-        known = _stored(snapshot["windows"], self._counts.shape) >= self._enough
+        level = floats_from(snapshot["level"], self.level.shape)
+        if np.abs(level).max() >= _MAX_LEVEL:
+            raise ValueError("the baseline is out of range")
+        known = floats_from(snapshot["windows"], self._counts.shape) >= self._enough
         if same_trip:  # final: the driver may be drowsy by now
             self._windows[known] = level[known, :, None]
             self._counts[known] = self._capacity
@@ -71,8 +75,43 @@ class Baseline:
             self._ceiling[known] = np.minimum(self._ceiling, level + TRIP_MARGIN)[known]
 
 
-def _stored(values: object, shape: tuple[int, ...]) -> Floats:
-    array = np.array(values, np.float64)
-    if array.shape != shape or not np.all(np.abs(array) < 1e6):
-        raise ValueError("not a baseline of this montage")
-    return array.astype(np.float32)
+class Moments:
+    """Running mean and variance: an exponential moving average after `memory` values."""
+
+    def __init__(self, shape: tuple[int, ...], memory: float) -> None:
+        self._memory = max(memory, 1.0)
+        self.count = np.zeros(shape, np.float32)
+        self.mean = np.zeros(shape, np.float32)
+        self.variance = np.zeros(shape, np.float32)
+
+    def add(self, values: Floats, known: Mask | bool = True) -> None:
+        np.minimum(self.count + known, self._memory, out=self.count)
+        share = known / np.maximum(self.count, 1)
+        deviation = values - self.mean
+        self.mean += share * deviation
+        self.variance[...] = (1 - share) * (self.variance + share * deviation * deviation)
+
+    def clear(self) -> None:
+        self.count[...] = self.mean[...] = self.variance[...] = 0.0
+
+    def snapshot(self) -> Snapshot:
+        return {name: getattr(self, name).tolist() for name in ("count", "mean", "variance")}
+
+    def restored(self, stored: Snapshot, most: float | None = None) -> "Moments":
+        """New moments from a snapshot of these, worth `most` values at most."""
+        moments = Moments(self.mean.shape, self._memory)
+        count = floats_from(stored["count"], self.count.shape, lowest=0)
+        moments.count = np.minimum(count, np.float32(self._memory if most is None else most))
+        moments.mean = floats_from(stored["mean"], self.mean.shape)
+        moments.variance = floats_from(stored["variance"], self.variance.shape, lowest=0)
+        return moments
+
+
+def floats_from(saved: object, shape: tuple[int, ...], lowest: float = -_LARGEST) -> Floats:
+    """Raises TypeError or ValueError unless `saved` is nested lists of numbers of this shape."""
+    values = np.array(saved)
+    if values.shape != shape or values.dtype.kind not in "fi":
+        raise ValueError(f"the snapshot lacks an array of {shape} numbers")
+    if not np.all((values >= lowest) & (values <= _LARGEST)):
+        raise ValueError("the snapshot holds a number out of range")
+    return values.astype(np.float32)

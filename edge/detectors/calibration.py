@@ -10,7 +10,13 @@ def logistic(logit: float) -> float:
     return 0.5 + 0.5 * math.tanh(logit / 2)  # cannot overflow
 
 
+def percent(log_odds: float) -> float:
+    return 100 * logistic(log_odds)
+
+
 class Calibration(NamedTuple):
+    """A logistic curve from a method's own value to evidence, 0-100."""
+
     threshold: float  # gives 50
     slope: float  # logits a unit
 
@@ -19,4 +25,4 @@ class Calibration(NamedTuple):
         return cls(model.number("threshold"), model.number("slope", low=0))
 
     def evidence(self, value: float) -> float:
-        return 100 * logistic(self.slope * (value - self.threshold))
+        return percent(self.slope * (value - self.threshold))

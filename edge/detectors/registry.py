@@ -6,7 +6,8 @@ from typing import Any, cast
 
 from pydantic import ConfigDict, ValidationError, create_model, field_validator, model_validator
 
-from edge.detectors.alert_model.detector import AlertModel, AlertModelSettings
+from edge.detectors.alert_model.detector import AlertModel
+from edge.detectors.alert_model.settings import AlertModelSettings
 from edge.detectors.alpha import Eyes, Spindles
 from edge.detectors.base import Detector, DetectorOff
 from edge.detectors.ppca.detector import Ppca, PpcaSettings

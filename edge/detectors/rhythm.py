@@ -8,11 +8,10 @@ import numpy as np
 
 from edge.detectors.base import Detector, Reading, Snapshot
 from edge.detectors.baseline import Baseline
-from edge.detectors.calibration import logistic
 from edge.dsp.artifacts import sees_blinks
+from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Artifact, Frame
 from edge.dsp.grid import Grid
-from edge.dsp.spectra import LEVEL_BANDS_HZ
 from hal.stream import Floats, StreamInfo
 
 _BLINK = int(Artifact.BLINK)
@@ -23,21 +22,17 @@ def weights_of(**weight_by_band: float) -> list[float]:
     return [weight_by_band.get(band, 0.0) for band in LEVEL_BANDS_HZ]
 
 
-def percent(log_odds: float) -> float:
-    return 100 * logistic(log_odds)
-
-
-class Smoother:
+class MovingAverage:
     """An exponential moving average. A `limit` on what builds up lets a warning end promptly."""
 
     def __init__(
         self, grid: Grid, time_s: float, value: float = 0.0, limit: float = math.inf
     ) -> None:
         self.value, self._limit = value, limit
-        self._follow = grid.hop_s / time_s
+        self._smoothing = grid.hop_s / time_s
 
     def add(self, sample: float) -> float:
-        self.value = min(self.value + self._follow * (sample - self.value), self._limit)
+        self.value = min(self.value + self._smoothing * (sample - self.value), self._limit)
         return self.value
 
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
+from edge.detectors.calibration import percent
 from edge.detectors.model_file import load_model, shipped_path
-from edge.detectors.rhythm import RhythmDetector, percent
+from edge.detectors.rhythm import RhythmDetector
+from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Frame
-from edge.dsp.spectra import LEVEL_BANDS_HZ
 from hal.section import Section
 from hal.stream import Floats, StreamInfo
 
@@ -40,6 +41,8 @@ def sleep_levels_db(frame: Frame) -> Floats:
 
 
 class SleepSettings(Section):
+    """The `[detectors.sleep]` table."""
+
     model: Path | None = None  # from `wakeline train sleep`; else the shipped one
 
 

@@ -5,10 +5,10 @@ No limit here is on amplitude or delta power alone: the slow waves of sleep reac
 
 import numpy as np
 
+from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.filters import MAINS_HZ
 from edge.dsp.frame import Artifact, Frame
 from edge.dsp.grid import Grid
-from edge.dsp.spectra import LEVEL_BANDS_HZ
 from hal.montage import position
 from hal.stream import Floats, Ints, Mask, StreamInfo
 
@@ -47,6 +47,8 @@ def sees_blinks(channel: str) -> bool:
 
 
 class ArtifactFinder:
+    """Runs the waveform, drift, spectrum and gyroscope checks on each update."""
+
     def __init__(self, info: StreamInfo, grid: Grid) -> None:
         channels = len(info.channels)
         self._spectrum = _SpectrumChecks(channels, grid)

@@ -4,12 +4,13 @@ from enum import IntEnum, IntFlag
 
 import numpy as np
 
+from edge.dsp.bands import BANDS_HZ, LEVEL_BANDS_HZ
+from edge.dsp.buffers import Ring
 from edge.dsp.grid import Grid
-from edge.dsp.ring import Ring
-from edge.dsp.spectra import BANDS_HZ, FREQUENCIES_HZ, LEVEL_BANDS_HZ
+from edge.dsp.spectra import FREQUENCIES_HZ
 from hal.stream import Floats, StreamInfo
 
-WINDOW_HOPS = 2  # spectra and verdicts cover the last second; a longer one rarely lacks a blink
+WINDOW_HOPS = 2  # spectra and artifact flags cover 1 s; a longer window mostly holds a blink
 HISTORY_HOPS = 12  # ppca's 5 s trial, and a margin
 
 
@@ -23,7 +24,7 @@ class Artifact(IntFlag):
     SHOCK = 16  # contact lost for an instant
     SHIFT = 32  # the electrode slipped
     VIBRATION = 64
-    MUSCLE = 128
+    MUSCLE = 128  # EMG
     BLINK = 256
 
 
@@ -52,7 +53,7 @@ class Frame:
         self.artifacts = np.zeros(channels, np.int32)  # Artifact flags
         self.contact = np.zeros(channels, np.int32)  # Contact
         self.good = np.zeros(channels, np.bool_)  # mapped in
-        self.intact = np.zeros(channels, np.bool_)  # good, and spoilt by blinks or muscle at most
+        self.intact = np.zeros(channels, np.bool_)  # good, and spoilt by blinks or EMG at most
         self.clean = np.zeros(channels, np.bool_)  # good, with no artifact at all
         self.quality = 0.0  # the recent share of intact channels
 

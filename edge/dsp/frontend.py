@@ -5,18 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from edge.dsp.artifacts import ArtifactFinder
+from edge.dsp.bands import BANDS_HZ, LEVEL_BANDS_HZ
+from edge.dsp.buffers import HopBuffer
 from edge.dsp.contact import ContactMap
 from edge.dsp.filters import BandPass
 from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
-from edge.dsp.hops import HopBuffer
-from edge.dsp.spectra import (
-    BANDS_HZ,
-    LEVEL_BANDS_HZ,
-    POWER_FLOOR,
-    band_matrix,
-    fourier_basis,
-    periodogram,
-)
+from edge.dsp.spectra import POWER_FLOOR, band_matrix, fourier_basis, periodogram
 from hal.errors import RecordingError
 from hal.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Mask, StreamInfo
 
@@ -25,6 +19,8 @@ _RATE_TOLERANCE = 0.01  # a rate taken from timestamps is never exact
 
 
 class FrontEnd:
+    """Turns blocks of any size into frames. Raises RecordingError for a stream out of range."""
+
     def __init__(self, info: StreamInfo) -> None:
         _check_limits(info)
         self.frame = Frame(info)
@@ -66,15 +62,15 @@ class FrontEnd:
         np.subtract(raw[:, 0], self._last_uv, out=differences[:, 0])
         self._absence[:] = 0
         if np.isnan(differences.sum()):
-            self._mend_holes()
+            self._interpolate_gaps()
         self._last_uv[:] = raw[:, -1]
         flat = ~np.logical_or.reduce(differences != 0, axis=1)
         if np.count_nonzero(flat):
             self._absence[flat & (self._absence == 0)] = Artifact.FLAT
             self._filter.silence(flat)
 
-    def _mend_holes(self) -> None:
-        """Draw a line across a few lost samples; give up on a row that lacks more."""
+    def _interpolate_gaps(self) -> None:
+        """Interpolate linearly over a few lost samples. A row that lacks more is flagged."""
         raw, differences = self._raw.microvolts, self._filter.differences
         holes: Mask = np.isnan(raw)
         hole_count = holes.sum(axis=1)

@@ -8,6 +8,8 @@ _LOWEST_DECIMATED_RATE_HZ = 120  # what folds back below 45 Hz is then over 35 d
 
 @dataclass(frozen=True)
 class Grid:
+    """The decimation and the hop, or samples between updates, for one sampling rate."""
+
     decimation: int
     input_hop: int  # samples an update, as the source gives them
     hop: int  # samples an update, after the filter

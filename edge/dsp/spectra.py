@@ -7,22 +7,6 @@ import numpy as np
 from hal.stream import Floats
 
 FREQUENCIES_HZ = np.arange(1.0, 46.0, dtype=np.float32)
-# From the first frequency up to, but without, the second.
-BANDS_HZ = {
-    "delta": (1, 4),
-    "theta": (4, 8),
-    "alpha": (8, 13),
-    "beta": (13, 31),
-    "gamma": (31, 46),
-}
-# For judging levels. The gap at 20-25 Hz is where several amplifiers show an interference line.
-LEVEL_BANDS_HZ = {
-    "delta": (1, 4),
-    "theta": (4, 8),
-    "alpha": (8, 13),
-    "sigma": (13, 20),
-    "muscle": (25, 36),
-}
 POWER_FLOOR = 1e-6  # µV²/Hz; added before a logarithm, far below any amplifier's noise
 
 
@@ -40,6 +24,15 @@ def fourier_basis(length: int, rate_hz: float, frequencies_hz: Floats = FREQUENC
     basis -= basis.mean(axis=0)
     basis *= np.sqrt(2 / (rate_hz * np.sum(window**2)))
     return basis.astype(np.float32)
+
+
+def band_basis(length: int, rate_hz: float, low_hz: int, high_hz: int) -> Floats:
+    """With Z = window @ basis, Z Zᵀ is the covariance of the window filtered to this band, in µV².
+
+    Filtering a window at a time lets a blink cost one second, and no more.
+    """
+    frequencies_hz = np.arange(low_hz, high_hz, dtype=np.float32)
+    return fourier_basis(length, rate_hz, frequencies_hz)
 
 
 def periodogram(samples: Floats, basis: Floats, out: Floats | None = None) -> Floats:

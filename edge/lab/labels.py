@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.detectors.rpca.epochs import ALERT_PERCENTILE, EPOCH_S, lapse_index
-from edge.dsp.subspace import Doubles
 from hal.recordings.events import Event
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 AWAKE = ("alert", "resting", "unreported")
 SLEEPY = ("drowsy", "asleep")

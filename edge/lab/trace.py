@@ -10,14 +10,14 @@ import numpy as np
 from edge.config import Config
 from edge.detectors.base import Reading
 from edge.detectors.rpca.detector import rearmost
+from edge.dsp.bands import BANDS_HZ
 from edge.dsp.frame import Frame
-from edge.dsp.spectra import BANDS_HZ, POWER_FLOOR
-from edge.dsp.subspace import Doubles
+from edge.dsp.spectra import POWER_FLOOR
 from edge.lab.corpus import Labelled
 from edge.monitor.monitor import Monitor
 from edge.monitor.policy import Assessment, Policy
 from hal.status import Level
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 FUSION = "fusion"
 POWER_BANDS = ("alpha", "theta")  # those of the performance-sorted analysis

@@ -7,17 +7,19 @@ from pathlib import Path
 from pydantic import field_validator
 
 from edge.detectors.base import Detector, Reading
+from edge.detectors.calibration import percent
 from edge.detectors.model_file import load_model, shipped_path
 from edge.detectors.registry import known_names
-from edge.detectors.rhythm import percent
 from hal.errors import ConfigError
 from hal.section import Section
 
 KIND = "fusion"
-_SUREST = 0.5  # percent short of certainty: no one detector outvotes the rest without limit
+_EVIDENCE_MARGIN = 0.5  # from 0 and 100, so that no detector's log odds are infinite
 
 
 class FusionSettings(Section):
+    """The `[fusion]` table."""
+
     model: Path | None = None  # from `wakeline train fusion`; else the shipped one
     alone: tuple[str, ...] = ("eyes", "sleep")  # these warn by themselves, whatever the blend says
 
@@ -25,7 +27,7 @@ class FusionSettings(Section):
 
 
 def log_odds(evidence: float) -> float:
-    evidence = min(max(evidence, _SUREST), 100 - _SUREST)
+    evidence = min(max(evidence, _EVIDENCE_MARGIN), 100 - _EVIDENCE_MARGIN)
     return math.log(evidence / (100 - evidence))
 
 

@@ -26,8 +26,9 @@ _log = logging.getLogger(__name__)
 
 
 class Monitor:
-    """`profile` is an earlier trip's snapshot, and `resume` this trip's, after a crash.
+    """The whole chain from samples to warnings, for one stream.
 
+    `profile` is an earlier trip's snapshot, and `resume` this trip's, after a crash.
     `unattended` is for replays: an alarm then counts as acknowledged after 10 s.
     """
 
@@ -63,10 +64,14 @@ class Monitor:
         return self._runner.faults
 
     def push(self, block: Block) -> Iterator[Update]:
+        """Yields the updates that the block completes, two for each second of samples."""
         for frame in self._front_end.push(block):
-            yield self._update(frame)
+            with np.errstate(invalid="ignore"):  # some BLAS kernels raise it on finite numbers
+                update = self._update(frame)
+            yield update
 
     def acknowledge(self) -> None:
+        """The driver pressed the button."""
         self._policy.acknowledge()
 
     def new_baseline(self) -> None:
@@ -85,16 +90,15 @@ class Monitor:
             "detectors": self._runner.snapshot(),
         }
 
-    @np.errstate(invalid="ignore")  # see FrontEnd
     def _update(self, frame: Frame) -> Update:
         self._presence.update(frame)
         has_signal = self._presence.has_signal
         self._runner.update(frame, has_signal)
-        seen = self._assess(has_signal)
-        state, level = self._policy.step(frame.t, seen, self.parked)
+        assessment = self._assess(has_signal)
+        state, level = self._policy.step(frame.t, assessment, self.parked)
         if state in (State.DROWSY, State.ASLEEP, State.DISTRACTED):
             self._runner.pause_learning()
-        status = Status(state, level, seen.fatigue, seen.distraction, frame.quality)
+        status = Status(state, level, assessment.fatigue, assessment.distraction, frame.quality)
         scores = {name: reading.score for name, reading in self.readings.items()}
         return Update(frame.t, status, scores, self._runner.started_drowsy)
 
@@ -105,7 +109,7 @@ class Monitor:
             has_signal = False  # samples come, but none that tell anything of the driver
         # A detector that is starting afresh must not end the warning that it raised.
         recovering = self._fusion.can_warn(self._runner.recovering)
-        doubtful = recovering or not self._presence.is_convincing
+        doubtful = recovering or not self._presence.looks_like_eeg
         self.assessment = Assessment(has_signal, fatigue, asleep, distraction, doubtful)
         return self.assessment
 

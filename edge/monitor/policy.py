@@ -9,6 +9,8 @@ UNATTENDED_ACKNOWLEDGE_S = 10.0  # a replay has nobody to press the button
 
 
 class Assessment(NamedTuple):
+    """What the policy is told of the driver at one update. Numbers run from 0 to 100."""
+
     has_signal: bool
     fatigue: float | None = None  # None with a signal: the baseline is still being learnt
     asleep: bool = False  # the fatigue is that of sleep or shut eyes
@@ -16,8 +18,8 @@ class Assessment(NamedTuple):
     doubtful: bool = False  # the signal may be noise: it can raise a level, but not lower one
 
 
-class _Trigger:
-    """On after `delay_s` at the threshold; off after `hold_s` clearly below it."""
+class _Debounce:
+    """A threshold with hysteresis: on after `delay_s` at it, off after `hold_s` well below it."""
 
     def __init__(self, threshold: float, settings: PolicySettings, delay_s: float = 0.0) -> None:
         self._on_at, self._off_below = threshold, threshold - settings.hysteresis
@@ -46,12 +48,14 @@ class _Trigger:
 
 
 class Policy:
+    """Turns assessments into a state and a level. `unattended` answers an alarm after 10 s."""
+
     def __init__(self, settings: PolicySettings, unattended: bool = False) -> None:
         self._settings, self._unattended = settings, unattended
-        self._nudge = _Trigger(settings.nudge_at, settings)
-        self._warn = _Trigger(settings.warn_at, settings)
-        self._distracted = _Trigger(settings.distracted_at, settings, settings.distracted_nudge_s)
-        self._distracted_warn = _Trigger(
+        self._nudge = _Debounce(settings.nudge_at, settings)
+        self._warn = _Debounce(settings.warn_at, settings)
+        self._distracted = _Debounce(settings.distracted_at, settings, settings.distracted_nudge_s)
+        self._distracted_warn = _Debounce(
             settings.distracted_warn_at, settings, settings.distracted_warn_s
         )
         self._cause = State.DROWSY  # of the latest fatigue warning
@@ -69,35 +73,35 @@ class Policy:
 
     def forget_driver(self) -> None:
         """Drop the evidence of the last wearer. An alarm stays, since only the button ends one."""
-        for trigger in (self._nudge, self._warn, self._distracted, self._distracted_warn):
-            trigger.reset()
+        for debounce in (self._nudge, self._warn, self._distracted, self._distracted_warn):
+            debounce.reset()
 
-    def step(self, t: float, seen: Assessment, parked: bool = False) -> tuple[State, Level]:
-        self._follow(t, seen)
+    def step(self, t: float, assessment: Assessment, parked: bool = False) -> tuple[State, Level]:
+        self._follow(t, assessment)
         unanswered_s = t - self._alarm_since if self._alarm_since is not None else 0.0
         if self._acknowledging or (self._unattended and unanswered_s >= UNATTENDED_ACKNOWLEDGE_S):
             self._acknowledged_at, self._acknowledging = t, False
-            self._stand_down()
+            self._reset_escalation()
         if parked:
-            self._stand_down()
+            self._reset_escalation()
         self._level = Level.NONE if parked else self._next_level(t)
-        return self._state(seen), self._level
+        return self._state(assessment), self._level
 
-    def _follow(self, t: float, seen: Assessment) -> None:
-        fatigue = seen.fatigue if seen.has_signal else None
-        self._nudge.step(t, fatigue, seen.doubtful)
-        self._warn.step(t, fatigue, seen.doubtful)
+    def _follow(self, t: float, assessment: Assessment) -> None:
+        fatigue = assessment.fatigue if assessment.has_signal else None
+        self._nudge.step(t, fatigue, assessment.doubtful)
+        self._warn.step(t, fatigue, assessment.doubtful)
         if self._warn.reached:
-            if seen.asleep:
+            if assessment.asleep:
                 self._cause, self._last_asleep_at = State.ASLEEP, t
             elif t - self._last_asleep_at >= self._settings.hold_s:
                 self._cause = State.DROWSY
         # Distraction can be unknown for good while fatigue is known; it must not stay on then.
-        distraction = None if fatigue is None else seen.distraction or 0.0
+        distraction = None if fatigue is None else assessment.distraction or 0.0
         self._distracted.step(t, distraction)
         self._distracted_warn.step(t, distraction)
 
-    def _stand_down(self) -> None:
+    def _reset_escalation(self) -> None:
         self._warning_since = self._asleep_since = self._alarm_since = None
 
     def _next_level(self, t: float) -> Level:
@@ -106,14 +110,16 @@ class Policy:
         settings = self._settings
         asleep = self._warn.on and self._cause is State.ASLEEP
         snooze_s = settings.asleep_snooze_s if asleep else settings.drowsy_snooze_s
-        # Hysteresis and lost signal keep a warning that sounds, but bring back none that was
-        # answered: that takes fresh evidence.
+        # A sounding warning lasts through hysteresis and lost signal. An acknowledged one returns
+        # only when the snooze is over and the value is at the threshold again.
         sounding = self._level >= Level.WARNING and self._acknowledged_at < t
-        rested = t - self._acknowledged_at >= snooze_s
-        if self._warn.on and (sounding or (rested and self._warn.reached)):
+        snooze_over = t - self._acknowledged_at >= snooze_s
+        if self._warn.on and (sounding or (snooze_over and self._warn.reached)):
             return self._escalate(t, asleep)
-        self._stand_down()
-        if self._distracted_warn.on and (sounding or (rested and self._distracted_warn.reached)):
+        self._reset_escalation()
+        if self._distracted_warn.on and (
+            sounding or (snooze_over and self._distracted_warn.reached)
+        ):
             return Level.WARNING
         return Level.NUDGE if self._nudge.on or self._distracted.on else Level.NONE
 
@@ -131,13 +137,13 @@ class Policy:
             self._alarm_since = t
         return Level.ALARM if ignored else Level.WARNING
 
-    def _state(self, seen: Assessment) -> State:
-        """The driver's, whatever the level: acknowledging changes no state, and so no baseline."""
-        if not seen.has_signal:
+    def _state(self, assessment: Assessment) -> State:
+        """The state ignores the level, so that the button changes no state and no baseline."""
+        if not assessment.has_signal:
             return State.NO_SIGNAL
         if self._warn.on:
             return self._cause
-        if seen.fatigue is None:
+        if assessment.fatigue is None:
             return State.LEARNING
         if self._distracted_warn.on:
             return State.DISTRACTED

@@ -13,6 +13,8 @@ _Seconds = Annotated[float, Field(ge=0, le=600)]
 
 
 class PolicySettings(Section):
+    """The `[policy]` table."""
+
     nudge_at: _Score = 40.0  # fatigue; a change of light costs the driver little
     warn_at: _Score = 50.0  # fatigue; detectors are scaled so that alert people seldom reach it
     hysteresis: Annotated[float, Field(ge=0, le=50)] = 10.0  # a level ends this far below its start
@@ -38,6 +40,8 @@ class PolicySettings(Section):
 
 
 class MonitorSections(Section):
+    """The tables of the config that the monitor reads."""
+
     policy: PolicySettings = PolicySettings()
     detectors: DetectorSettings = DetectorSettings()
     fusion: FusionSettings = FusionSettings()

@@ -8,6 +8,8 @@ from hal.status import Status
 
 @dataclass(frozen=True)
 class Update:
+    """The driver's status and the detectors' scores at one moment."""
+
     t: float  # seconds since the first sample
     status: Status
     scores: Mapping[str, float]  # only detectors that have a value now

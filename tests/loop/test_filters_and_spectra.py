@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
+from edge.dsp.bands import BANDS_HZ
+from edge.dsp.buffers import Ring
 from edge.dsp.filters import notch_frequencies
 from edge.dsp.frontend import FrontEnd
 from edge.dsp.grid import Grid
-from edge.dsp.ring import Ring
-from edge.dsp.spectra import BANDS_HZ
 from hal.errors import RecordingError
 from hal.stream import Block, StreamInfo
 from tests.loop.support import simulated_eeg

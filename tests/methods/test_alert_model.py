@@ -5,8 +5,8 @@ import pytest
 from scipy import signal, stats
 from scipy.spatial.distance import mahalanobis
 
-from edge.detectors.alert_model import detector as alert_model
-from edge.detectors.alert_model.detector import AlertModel, AlertModelSettings
+from edge.detectors.alert_model import baseline as alert_model
+from edge.detectors.alert_model.detector import AlertModel
 from edge.detectors.alert_model.median_spectrum import MedianSpectrum
 from edge.detectors.alert_model.multivariate import (
     Mardia,
@@ -15,6 +15,7 @@ from edge.detectors.alert_model.multivariate import (
     mardia,
     mean_shift,
 )
+from edge.detectors.alert_model.settings import AlertModelSettings
 from edge.dsp.grid import Grid
 from edge.monitor.detector_state import restore_snapshot, take_snapshot
 from hal.errors import ConfigError

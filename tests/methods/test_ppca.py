@@ -4,8 +4,9 @@ from scipy import signal, stats
 from sklearn.decomposition import PCA
 
 from edge.detectors.model_file import Model, save_model
-from edge.detectors.ppca.detector import BANDS_HZ, Ppca, PpcaSettings, Trials
+from edge.detectors.ppca.detector import Ppca, PpcaSettings, Trials
 from edge.detectors.ppca.two_stage import TwoStagePpca
+from edge.dsp.bands import PPCA_BANDS_HZ
 from tests.lab.simulated import MUSE, RATE_HZ, background, frames, readings, stream, with_rhythm
 
 
@@ -47,15 +48,15 @@ def test_one_channel_gives_the_likelihoods_of_two_normals():
     np.testing.assert_allclose(stages.log_likelihoods(np.array([[np.mean(samples**2)]])), expected)
 
 
-@pytest.mark.parametrize("band", BANDS_HZ)
+@pytest.mark.parametrize("band", PPCA_BANDS_HZ)
 def test_trials_come_at_half_overlap_with_the_covariance_of_the_fir_filtered_band(band):
     mixing = np.array([[1, 0.5], [0.2, 1]])
     microvolts, info = mixing @ background("ab", 150), stream(["O1", "O2"])
     trials = Trials(info, np.arange(2), band)
     found = {f.t: trial.covariance for f in frames(info, microvolts) if (trial := trials.update(f))}
     assert set(np.diff(list(found))) == {2.5}
-    low_hz, high_hz = BANDS_HZ[band]
-    taps = signal.firwin(1025, [low_hz - 0.5, high_hz + 0.5], pass_zero=False, fs=RATE_HZ)
+    low_hz, high_hz = PPCA_BANDS_HZ[band]
+    taps = signal.firwin(1025, [low_hz - 0.5, high_hz - 0.5], pass_zero=False, fs=RATE_HZ)
     expected = np.cov(signal.fftconvolve(microvolts, [taps], "same"))
     np.testing.assert_allclose(np.mean(list(found.values()), axis=0), expected, rtol=0.15)
 

@@ -12,7 +12,7 @@ from edge.detectors.rissa.components import directions
 from edge.detectors.rissa.dipole import DipoleScan, lead_field
 from edge.detectors.rissa.region import Area
 from edge.detectors.rissa.settings import Band, RissaSettings
-from edge.dsp.spectra import BANDS_HZ
+from edge.dsp.bands import BANDS_HZ
 from tests.methods.planted_head import (
     EPOC,
     FIRST_UNSEEN_SEED,

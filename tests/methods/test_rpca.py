@@ -3,8 +3,9 @@ import pytest
 from scipy import signal
 
 from edge.detectors.rpca.detector import Rpca, RpcaSettings, rearmost
-from edge.detectors.rpca.epochs import BANDS_HZ, EpochShaper, lapse_index
+from edge.detectors.rpca.epochs import EpochShaper, lapse_index
 from edge.detectors.rpca.low_rank import SlidingDecomposition, decompose
+from edge.dsp.bands import RPCA_BANDS_HZ
 from tests.lab.simulated import MUSE, RATE_HZ, background, readings, stream, with_rhythm
 
 SHAPER = EpochShaper(3 * RATE_HZ, RATE_HZ)
@@ -70,7 +71,7 @@ def test_the_sliding_form_follows_the_whole_solution_of_its_window(iterations, w
 def test_band_power_is_the_log_variance_of_the_fir_filtered_band():
     microvolts = background("ab", 180)
     found = 10 * np.log10((10 ** (SHAPER.band_db(eeg_epochs(60)) / 10)).mean(axis=0))
-    for index, band_hz in enumerate(BANDS_HZ.values()):
+    for index, band_hz in enumerate(RPCA_BANDS_HZ.values()):
         taps = signal.firwin(1025, band_hz, pass_zero=False, fs=RATE_HZ)
         expected = 10 * np.log10(signal.fftconvolve(microvolts, [taps], "same").var(axis=1))
         np.testing.assert_allclose(found[:, index], expected, atol=0.6)

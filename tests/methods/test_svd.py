@@ -7,10 +7,10 @@ from sklearn.svm import SVC
 
 from edge.detectors.base import DetectorOff
 from edge.detectors.model_file import Model, ModelError, load_model, save_model, shipped_path
-from edge.detectors.svd.detector import Judge, Svd, SvdFit, SvdSettings, Svm
+from edge.detectors.svd.detector import Classifier, Svd, SvdFit, SvdSettings, Svm
 from edge.detectors.svd.features import Layout, Segments
 from edge.detectors.svd.gratton import EogRegression
-from edge.dsp.subspace import oriented_energy, truncated_energy_percent
+from edge.detectors.svd.subspace import oriented_energy, truncated_energy_percent
 from edge.lab.methods.svd.training import Examples, fit_svm
 from edge.monitor.runner import HeldReading
 from hal.recordings import open_recording
@@ -92,7 +92,7 @@ def test_only_a_change_in_the_direction_and_of_the_size_of_distraction_counts():
     features = generator.normal(size=(400, 3)) * np.where(distracted, 1, 0.3)[:, None]
     model = fit_svm(Examples(features + 2 * distracted[:, None], distracted), layout, SvdFit())
     changes = np.array([[2, 2, 2], [0, 0, 0], [-2, -2, -2], [6, -6, 0], [50, 50, 50]], np.float32)
-    *found, wild = map(Judge(model, 3).reading, changes)
+    *found, wild = map(Classifier(model, 3).reading, changes)
     assert [reading.evidence >= 50 for reading in found] == [True, False, False, False]
     assert wild is None
 

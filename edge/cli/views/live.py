@@ -11,8 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from edge.cabin import patterns
+from edge.dsp.bands import BANDS_HZ
 from edge.dsp.frame import Artifact, Contact
-from edge.dsp.spectra import BANDS_HZ, POWER_FLOOR
+from edge.dsp.spectra import POWER_FLOOR
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
 from edge.service.wording import as_duration, describe

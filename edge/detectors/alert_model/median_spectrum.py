@@ -11,6 +11,8 @@ _SUB_WINDOWS = 16  # each one hop long, so 0.1 s apart
 
 
 class MedianSpectrum:
+    """The median of an epoch's overlapping periodograms, which resists brief artifacts."""
+
     def __init__(self, grid: Grid, frequencies_hz: Floats, epoch_taper: bool) -> None:
         length = EPOCH_HOPS * grid.hop
         starts = np.rint(np.linspace(0, length - grid.hop, _SUB_WINDOWS)).astype(np.intp)

@@ -37,6 +37,8 @@ class Normal:
 
 
 class Mardia(NamedTuple):
+    """The result of Mardia's test of multivariate normality."""
+
     skewness: float  # b₁
     kurtosis: float  # b₂
     skewness_p: float
@@ -61,6 +63,8 @@ def mardia(rows: Floats) -> Mardia:
 
 
 class MeanShift(NamedTuple):
+    """How far the means of two normal distributions lie apart, and the p-value of that."""
+
     size: float  # the Mahalanobis distance between the means, by the pooled covariance
     p: float
 

@@ -8,24 +8,18 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from edge.detectors.base import Detector, Reading, Snapshot
+from edge.detectors.baseline import Moments
 from edge.detectors.calibration import Calibration, logistic
 from edge.detectors.model_file import Model, load_model, shipped_path
 from edge.detectors.ppca.two_stage import TwoStagePpca
+from edge.dsp.bands import PPCA_BANDS_HZ
+from edge.dsp.buffers import Recent
 from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
 from edge.dsp.grid import Grid
-from edge.dsp.moments import Moments, Recent
-from edge.dsp.subspace import band_basis
+from edge.dsp.spectra import band_basis
 from hal.section import Section
 from hal.stream import MAX_CHANNELS, Floats, Mask, StreamInfo
 
-BANDS_HZ = {  # the paper's six; both ends count
-    "alpha": (8, 12),
-    "lower_alpha": (8, 10),
-    "upper_alpha": (10, 12),
-    "beta": (19, 26),
-    "gamma": (38, 42),
-    "broad": (8, 30),
-}
 TRIAL_S = 5.0
 STEP_S = TRIAL_S / 2
 USABLE_SHARE = 0.6  # of a trial's windows, for a channel to take part
@@ -48,6 +42,8 @@ class PpcaFit(Section):
 
 
 class PpcaSettings(Section):
+    """The `[detectors.ppca]` table."""
+
     model: Path | None = Field(None, description="A file from `wakeline train ppca`.")
     score: Literal["ratio", "posterior"] = Field(
         "ratio", description="Publish the paper's f1/(f1+f2), or the probability of wake."
@@ -56,6 +52,8 @@ class PpcaSettings(Section):
 
 
 class Trial(NamedTuple):
+    """One band's covariance between the channels over 5 s."""
+
     covariance: Floats  # (channels, channels) in µV²; valid only among the usable ones
     usable: Mask
 
@@ -66,7 +64,7 @@ class Trials:
     def __init__(self, info: StreamInfo, rows: NDArray[np.intp], band: str) -> None:
         grid = Grid.for_rate(info.rate_hz)
         self._rows = rows
-        self._basis = band_basis(grid, *BANDS_HZ[band])
+        self._basis = band_basis(WINDOW_HOPS * grid.hop, grid.rate_hz, *PPCA_BANDS_HZ[band])
         self._step = grid.updates(STEP_S)
         windows = grid.updates(TRIAL_S) - WINDOW_HOPS + 1
         self._coefficients = np.zeros((windows, len(info.channels), len(self._basis.T)), np.float32)
@@ -116,7 +114,7 @@ class Ppca(Detector):
 
     def __init__(self, info: StreamInfo, settings: PpcaSettings) -> None:
         model = load_model(settings.model or shipped_path("ppca"), "ppca")
-        self._band = model.word("band", BANDS_HZ)
+        self._band = model.word("band", PPCA_BANDS_HZ)
         self._energy = model.number("energy", 0.5, 1)
         self._latent = int(model.number("latent", 1, MAX_CHANNELS))
         self._calibration = Calibration.of(model)

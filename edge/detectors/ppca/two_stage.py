@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.dsp.subspace import Doubles
-from hal.stream import Floats
+from hal.stream import Doubles, Floats
 
 _FLOOR_UV2 = 1e-9
 _FLOOR_WHITENED = 1e-6  # the two classes' variances add up to 1
@@ -13,6 +12,8 @@ _FLOOR_WHITENED = 1e-6  # the two classes' variances add up to 1
 
 @dataclass(frozen=True)
 class TwoStagePpca:
+    """Whitening by PCA, then a probabilistic PCA model for each class."""
+
     sphere: Doubles  # (D, channels)
     precisions: Doubles  # (2, D, D): wake, then sleep
     log_determinants: Doubles  # (2,)

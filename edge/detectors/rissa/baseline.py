@@ -1,6 +1,6 @@
 """The driver's alert band powers, kept so that they serve any component, present or future.
 
-A component's band power is w·C·w, where C holds the band's cross-powers between channels. With C
+A component's band power is w·C·w, where C holds the band's cross-spectrum between channels. With C
 from the alert minutes, each new filter w gets its own alert value at once, and nothing has to be
 carried from one fit to the next, where errors would add up.
 """
@@ -8,22 +8,23 @@ carried from one fit to the next, where errors would add up.
 import numpy as np
 
 from edge.detectors.base import Snapshot
+from edge.detectors.baseline import floats_from
 from edge.detectors.rissa.settings import BandWeights
+from edge.dsp.bands import BANDS_HZ
 from edge.dsp.frame import WINDOW_HOPS, Frame
 from edge.dsp.grid import Grid
-from edge.dsp.spectra import BANDS_HZ, POWER_FLOOR, band_matrix, fourier_basis
-from edge.dsp.stored import floats_from
+from edge.dsp.spectra import POWER_FLOOR, band_matrix, fourier_basis
 from hal.stream import Floats, Mask
 
 MIN_ICA_CHANNELS = 4
 PROVISIONAL_S = 60.0  # of good signal
 COMPLETE_S = 180.0
 EARLIER_TRIP_S = 60.0  # an earlier trip's baseline weighs as much as this much of today's
-MARKED_TRUST = 0.1  # weight of a window with a blink or muscle: it counts where none is cleaner
-PATIENCE_S = 10.0  # for a spoilt channel, before the joint baseline goes on without it
+ARTIFACT_WEIGHT = 0.1  # of a window with a blink or EMG: it matters only where none is cleaner
+CHANNEL_TIMEOUT_S = 10.0  # the joint baseline then goes on without a bad channel
 
 BANDS = len(BANDS_HZ)
-# Windows are scaled by their power in these bands, so that no loud one outweighs the rest.
+# Windows are scaled by their power in these bands, so that no strong one outweighs the rest.
 SCALING_BANDS = np.array([band in ("theta", "alpha", "beta") for band in BANDS_HZ], np.float32)
 
 
@@ -33,7 +34,7 @@ class Window:
     def __init__(self, channels: int, grid: Grid) -> None:
         self.power = np.zeros(channels, np.float32)  # µV² in the scaling bands
         self.shares = np.zeros((channels, BANDS), np.float32)  # of `power`
-        self.trust = np.zeros(channels, np.float32)  # 0-1
+        self.reliability = np.zeros(channels, np.float32)  # 0-1
         self.basis = fourier_basis(WINDOW_HOPS * grid.hop, grid.rate_hz)
         self.bands = np.tile(band_matrix(BANDS_HZ.values()), (2, 1))  # sums the basis's columns
 
@@ -41,13 +42,13 @@ class Window:
         np.matmul(frame.band_power, SCALING_BANDS, out=self.power)
         self.power += POWER_FLOOR
         np.divide(frame.band_power, self.power[:, None], out=self.shares)
-        np.multiply(frame.intact, np.float32(MARKED_TRUST), out=self.trust)
-        np.maximum(self.trust, frame.clean, out=self.trust)
+        np.multiply(frame.intact, np.float32(ARTIFACT_WEIGHT), out=self.reliability)
+        np.maximum(self.reliability, frame.clean, out=self.reliability)
 
-    def joint_trust(self, channels: Mask) -> float:
+    def joint_reliability(self, channels: Mask) -> float:
         """Low for a blink on a headband; high where ICA has many clean channels to undo it with."""
-        mean = float(self.trust @ channels) / int(np.count_nonzero(channels))
-        return max(mean**4, MARKED_TRUST)
+        mean = float(self.reliability @ channels) / int(np.count_nonzero(channels))
+        return max(mean**4, ARTIFACT_WEIGHT)
 
 
 class ChannelBaseline:
@@ -64,12 +65,12 @@ class ChannelBaseline:
 
     def learn(self, window: Window) -> bool:
         """True if the baseline changed."""
-        trust = window.trust * self._open
-        if not np.count_nonzero(trust):
+        reliability = window.reliability * self._open
+        if not np.count_nonzero(reliability):
             return False
-        self._sums += window.shares * trust[:, None]
-        self._weights += trust
-        self._seconds[trust > 0] += self._hop_s
+        self._sums += window.shares * reliability[:, None]
+        self._weights += reliability
+        self._seconds[reliability > 0] += self._hop_s
         self._derive()
         return True
 
@@ -99,7 +100,7 @@ class ChannelBaseline:
         self._derive()
 
 
-class CrossPowers:
+class CrossSpectrum:
     """Sums over the windows in which all of `members` were intact at once."""
 
     def __init__(self, channels: int, grid: Grid) -> None:
@@ -122,28 +123,28 @@ class CrossPowers:
         if np.count_nonzero(self.members > frame.intact):
             self._wait(self.members & frame.intact)
             return
-        trust = window.joint_trust(self.members)
-        loudness = np.exp(np.log(window.power[self.members]).mean())
+        reliability = window.joint_reliability(self.members)
+        mean_power = np.exp(np.log(window.power[self.members]).mean())
         parts = frame.samples()[: len(self.members)] @ window.basis
-        parts *= (self.members * np.sqrt(trust / loudness))[:, None]
+        parts *= (self.members * np.sqrt(reliability / mean_power))[:, None]
         for cross, band in zip(self.cross, window.bands.T, strict=True):
             cross += (parts * band) @ parts.T
-        self.shares += window.shares * trust
-        self.weight += trust
+        self.shares += window.shares * reliability
+        self.weight += reliability
         self.seconds += self._hop_s
         self._stalled_s = 0.0
 
     def _wait(self, remaining: Mask) -> None:
         self._stalled_s += self._hop_s
-        if self._stalled_s > PATIENCE_S and np.count_nonzero(remaining) >= MIN_ICA_CHANNELS:
+        if self._stalled_s > CHANNEL_TIMEOUT_S and np.count_nonzero(remaining) >= MIN_ICA_CHANNELS:
             self.members[:] = remaining  # what was summed holds for any subset
 
 
 class JointBaseline:
-    """Cross-powers on as many channels as work. One that comes late starts a wider set of them."""
+    """The cross-spectrum of as many channels as work. A late channel starts a new one."""
 
     def __init__(self, channels: int, grid: Grid) -> None:
-        self.used, self._wider = CrossPowers(channels, grid), CrossPowers(channels, grid)
+        self.used, self._wider = CrossSpectrum(channels, grid), CrossSpectrum(channels, grid)
 
     @property
     def ready(self) -> bool:

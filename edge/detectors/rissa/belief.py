@@ -19,6 +19,8 @@ from hal.stream import Floats
 
 
 class Factors(NamedTuple):
+    """The four inputs of the belief network, for one component."""
+
     electrodes: float  # good ones near the dipole; those at the edge count in part
     artifacts: float  # share of those electrodes' windows that were marked, 0-1
     dipole: float | None  # 0 for a compact source in the cortex, 1 for none; None if untestable

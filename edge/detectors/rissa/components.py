@@ -24,6 +24,8 @@ MAX_FACIAL_SHARE = 0.8  # of the electrodes: on a headband every component lies 
 
 @dataclass(frozen=True)
 class Component:
+    """An independent component, with its dipole and its goodness."""
+
     channels: tuple[str, ...]  # those of the fit
     scalp_map: tuple[float, ...]  # µV RMS at each of them, signed so that the peak is positive
     weights: tuple[float, ...]  # the spatial filter: the component is weights · channels
@@ -48,7 +50,7 @@ def _facial_weight(channel: str, direction: Floats) -> float:
     return _ramp(direction[1], FACE_DEPTH) * _ramp(direction[2], FACE_HEIGHT)
 
 
-class Assessor:
+class ComponentScorer:
     """`select` a fit's channels, then `assess` each of its components."""
 
     def __init__(self, channels: tuple[str, ...]) -> None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.detectors.rissa.baseline import MIN_ICA_CHANNELS
-from edge.detectors.rissa.components import Assessor, Component
+from edge.detectors.rissa.components import Component, ComponentScorer
 from edge.detectors.rissa.ica import Infomax, warm_start, whitener
 from edge.detectors.rissa.settings import RissaSettings
 from edge.dsp.frame import Frame
@@ -22,11 +22,15 @@ COMPONENTS_AN_UPDATE = 5
 
 
 class Fit(NamedTuple):
+    """A finished ICA: the channels that it used, and its components."""
+
     channels: Mask
     components: tuple[Component, ...]
 
 
 class Decomposition:
+    """Infomax ICA over a sliding window, spread over many updates."""
+
     def __init__(self, channels: tuple[str, ...], grid: Grid, settings: RissaSettings) -> None:
         count, hops = len(channels), grid.updates(settings.ica_window_s)
         self._max_components = min(count, settings.max_components)
@@ -38,7 +42,7 @@ class Decomposition:
         self._filters = np.zeros((self._max_components, count), np.float32)
         self._rank = 0  # of the last fit
         self._solver = Infomax(self._max_components, hops * grid.hop)
-        self._assessor = Assessor(channels)
+        self._scorer = ComponentScorer(channels)
         self._work: Iterator[Fit | None] | None = None
         self._check_updates = grid.updates(min(CHECK_S, settings.refit_s))
         self._offered = np.zeros(count, np.bool_)  # to the last fit
@@ -70,7 +74,7 @@ class Decomposition:
 
     def _start(self, used: Mask) -> bool:
         """Leave out the most often spoilt channels until enough of the window is whole."""
-        while np.count_nonzero(used & self._assessor.placed) >= MIN_ICA_CHANNELS:
+        while np.count_nonzero(used & self._scorer.placed) >= MIN_ICA_CHANNELS:
             whole = np.logical_and.reduce(self._intact[used])
             if np.count_nonzero(whole) >= MIN_INTACT_SHARE * len(whole):
                 self._work = self._refit(used, whole)
@@ -103,12 +107,12 @@ class Decomposition:
             self._solver.step()
         yield None
         maps = self._keep_solution(covariance, whitening)
-        self._assessor.select(used, marked_share, covariance.diagonal())
+        self._scorer.select(used, marked_share, covariance.diagonal())
         components = []
         for index, scalp_map in enumerate(maps):
             if index % COMPONENTS_AN_UPDATE == 0:
                 yield None
-            components.append(self._assessor.assess(scalp_map, self._filters[index]))
+            components.append(self._scorer.assess(scalp_map, self._filters[index]))
         yield Fit(used, tuple(components))
 
     def _gather(self, used: Mask, whole: Mask) -> Floats:

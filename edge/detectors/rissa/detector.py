@@ -99,7 +99,7 @@ class Rissa(Detector):
         baseline = ChannelBaseline(len(self._channels), self._grid)
         baseline.load(snapshot["by_channel"], same_trip)
         joint = JointBaseline(len(self._channels), self._grid)
-        # Cross-powers hold only while the electrodes sit where they did.
+        # A cross-spectrum holds only while the electrodes sit where they did.
         if same_trip and snapshot["joint"] is not None:
             joint.load(snapshot["joint"])
         self._baseline, self._joint = baseline, joint

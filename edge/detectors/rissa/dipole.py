@@ -22,6 +22,8 @@ _BERG = ((0.972067, 0.184195), (0.659866, 0.635849), (0.007731, 0.006051))
 
 
 class Dipole(NamedTuple):
+    """The equivalent current dipole that best explains a scalp map."""
+
     position: tuple[float, float, float]
     orientation: tuple[float, float, float]  # a unit vector
     residual_variance: float | None  # 0-1; None where too few channels can test the fit

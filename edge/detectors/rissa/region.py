@@ -1,6 +1,6 @@
 """One region of interest: its ratio now, against the driver's alert one.
 
-Whatever is being listened to, a component or the region's channels, the two sides of the ratio are
+Whichever source is scored, a component or the region's channels, the two sides of the ratio are
 first divided by that source's own alert values. So the source can change at any update, and the
 smoothed result does not move for it.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from edge.detectors.rissa.baseline import (
     SCALING_BANDS,
     ChannelBaseline,
-    CrossPowers,
+    CrossSpectrum,
     Window,
     band_weights,
 )
@@ -26,9 +26,9 @@ from hal.errors import ConfigError
 from hal.montage import electrode
 from hal.stream import Floats, Mask
 
-STALE_S = 10.0  # with no usable window for this long, the ratio is unknown
+DROP_OUT_S = 10.0  # with no usable window for this long, a region fades out of the mean
 LEVEL_TIME_S = 120.0  # sources differ in their alert ratio: the score takes on a new one's slowly
-MAX_LOUDNESS = 8.0  # times the alert power; a louder window is scaled down to this
+MAX_RELATIVE_POWER = 8.0  # times the alert power; a stronger window is scaled down to this
 _FLOOR = 1e-9
 
 
@@ -36,7 +36,7 @@ class _Sample(NamedTuple):
     numerator: float  # 1 on average while alert
     denominator: float
     alert_log_ratio: float
-    trust: float
+    reliability: float
 
 
 class _Source(NamedTuple):
@@ -44,7 +44,7 @@ class _Source(NamedTuple):
 
     channels: Mask
     weights: Floats
-    loudness: Floats  # weights that turn the channels' powers into 1 on average while alert
+    relative_power: Floats  # weights that turn the channels' powers into 1 on average while alert
     sides: Floats  # (basis columns, 2): from squared Fourier parts to the _Sample's two sides
     alert_log_ratio: float
 
@@ -75,6 +75,8 @@ class Area:
 
 
 class Region:
+    """A region's band-power ratio, as an exponential moving average against its baseline."""
+
     def __init__(self, area: Area, own: RegionSettings, grid: Grid, common: RissaSettings) -> None:
         self.ranking: tuple[Component, ...] = ()  # the last fit's components in it, best first
         self.chosen: Component | None = None
@@ -82,7 +84,7 @@ class Region:
         self.known = False
         self._area, self._settings, self._min_goodness = area, own, common.min_goodness
         self._table = np.array([band_weights(own.numerator), band_weights(own.denominator)]).T
-        self._follow, self._level_follow = (
+        self._smoothing, self._level_smoothing = (
             grid.hop_s / common.smoothing_s,
             grid.hop_s / LEVEL_TIME_S,
         )
@@ -92,7 +94,7 @@ class Region:
         self._source: _Source | None = None
         self._numerator = self._denominator = 1.0
         self._level: float | None = None
-        self._stale_at_s = 0.0
+        self._drops_out_at_s = 0.0
 
     @property
     def log_ratio(self) -> float:
@@ -109,7 +111,7 @@ class Region:
         np.maximum(baseline.shares @ self._table, _FLOOR, out=self._alert)
         np.log(self._alert[:, 0] / self._alert[:, 1], out=self._alert_log_ratios)
 
-    def choose(self, fit: Fit, baseline: CrossPowers, window: Window) -> None:
+    def choose(self, fit: Fit, baseline: CrossSpectrum, window: Window) -> None:
         inside = (c for c in fit.components if self._area.holds(c.dipole.position))
         self.ranking = tuple(sorted(inside, key=lambda component: -component.goodness))
         self.chosen = self._source = None
@@ -119,21 +121,21 @@ class Region:
             self._source = self._calibrate(self.chosen, fit.channels, baseline, window)
 
     def _calibrate(
-        self, component: Component, channels: Mask, baseline: CrossPowers, window: Window
+        self, component: Component, channels: Mask, baseline: CrossSpectrum, window: Window
     ) -> _Source:
         weights = np.zeros(len(channels), np.float32)
         weights[channels] = component.weights
         alert = baseline.cross @ weights @ weights @ self._table / baseline.weight
-        # The cross-powers may be of later minutes than the channels' own baselines: undo that.
+        # The cross-spectrum may be of later minutes than the channels' own baselines: undo that.
         anchors = self._scored & baseline.members
         if np.count_nonzero(anchors):
             then = baseline.shares[anchors] @ self._table / baseline.weight
             alert /= np.maximum((then / self._alert[anchors]).mean(axis=0), _FLOOR)
         alert = np.maximum(alert, _FLOOR)
         powers = SCALING_BANDS @ baseline.cross.diagonal(axis1=1, axis2=2) / baseline.weight
-        loudness = channels / np.maximum(powers * int(np.count_nonzero(channels)), _FLOOR)
+        relative_power = channels / np.maximum(powers * int(np.count_nonzero(channels)), _FLOOR)
         sides = window.bands @ self._table / alert
-        return _Source(channels, weights, loudness, sides, math.log(alert[0] / alert[1]))
+        return _Source(channels, weights, relative_power, sides, math.log(alert[0] / alert[1]))
 
     def update(self, frame: Frame, window: Window) -> None:
         source = self._source
@@ -143,33 +145,40 @@ class Region:
             sample = self._sample_channels(window)
         if sample is not None:
             self._smooth(sample)
-            self._stale_at_s = frame.t + STALE_S
-        self.known = frame.t <= self._stale_at_s
+            self._drops_out_at_s = frame.t + DROP_OUT_S
+        self.known = frame.t <= self._drops_out_at_s
         present = self._settings.weight if self.known else _FLOOR
-        self.weight += self._follow * (present - self.weight) * (self._level is not None)
+        self.weight += self._smoothing * (present - self.weight) * (self._level is not None)
 
     def _sample_channels(self, window: Window) -> _Sample | None:
-        trust = window.trust * self._scored
-        total = float(trust.sum())
+        reliability = window.reliability * self._scored
+        total = float(reliability.sum())
         if not total:
             return None
-        numerator, denominator = (trust @ (window.shares @ self._table / self._alert)).tolist()
-        level = float(trust @ self._alert_log_ratios) / total
+        numerator, denominator = (
+            reliability @ (window.shares @ self._table / self._alert)
+        ).tolist()
+        level = float(reliability @ self._alert_log_ratios) / total
         return _Sample(numerator / total, denominator / total, level, min(total, 1.0))
 
     def _smooth(self, sample: _Sample) -> None:
-        scale = MAX_LOUDNESS / max(sample.numerator, sample.denominator, MAX_LOUDNESS)
-        follow = self._follow * sample.trust
-        self._numerator += follow * (sample.numerator * scale + _FLOOR - self._numerator)
-        self._denominator += follow * (sample.denominator * scale + _FLOOR - self._denominator)
+        scale = MAX_RELATIVE_POWER / max(sample.numerator, sample.denominator, MAX_RELATIVE_POWER)
+        step = self._smoothing * sample.reliability
+        self._numerator += step * (sample.numerator * scale + _FLOOR - self._numerator)
+        self._denominator += step * (sample.denominator * scale + _FLOOR - self._denominator)
         if self._level is None:
             self._level = sample.alert_log_ratio
-        self._level += self._level_follow * (sample.alert_log_ratio - self._level)
+        self._level += self._level_smoothing * (sample.alert_log_ratio - self._level)
 
 
 def _sample_component(source: _Source, frame: Frame, window: Window) -> _Sample:
     parts = source.weights @ frame.samples()[: len(source.weights)] @ window.basis
-    loudness = float(window.power @ source.loudness)
+    relative_power = float(window.power @ source.relative_power)
     numerator, denominator = (parts * parts @ source.sides).tolist()
-    trust = window.joint_trust(source.channels)
-    return _Sample(numerator / loudness, denominator / loudness, source.alert_log_ratio, trust)
+    reliability = window.joint_reliability(source.channels)
+    return _Sample(
+        numerator / relative_power,
+        denominator / relative_power,
+        source.alert_log_ratio,
+        reliability,
+    )

@@ -47,6 +47,8 @@ _POSTERIOR = (
 
 
 class RissaSettings(Section):
+    """The regions of interest, the ICA's window and pace, and when the ratio warns."""
+
     regions: dict[str, RegionSettings] = Field(
         default_factory=lambda: {
             "frontal_central": RegionSettings(sites=_FRONTAL_CENTRAL),

@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from edge.detectors.base import Detector, Reading, Snapshot
+from edge.detectors.baseline import Moments
 from edge.detectors.calibration import Calibration, logistic
 from edge.detectors.model_file import load_model, shipped_path
-from edge.detectors.rpca.epochs import BANDS_HZ, EPOCH_POINTS, EPOCH_S, EpochShaper
+from edge.detectors.rpca.epochs import EPOCH_POINTS, EPOCH_S, EpochShaper
 from edge.detectors.rpca.low_rank import SlidingDecomposition
+from edge.dsp.bands import RPCA_BANDS_HZ
+from edge.dsp.buffers import Recent
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
-from edge.dsp.moments import Moments, Recent
 from hal.montage import position
 from hal.section import Section
 from hal.stream import Floats, StreamInfo
@@ -38,6 +40,8 @@ class RpcaFit(Section):
 
 
 class RpcaSettings(Section):
+    """The `[detectors.rpca]` table."""
+
     model: Path | None = Field(None, description="A file from `wakeline train rpca`.")
     fit: RpcaFit = Field(default_factory=RpcaFit)
 
@@ -66,8 +70,8 @@ class SparsePower:
         self._usable = np.zeros((len(rows), 1), np.bool_)
         self._next_epoch = self._hops  # in updates
         self._iterations_left = 0
-        self._changes = Recent(SMOOTH_EPOCHS, len(BANDS_HZ), 2 * SMOOTH_EPOCHS * EPOCH_S)
-        self.baseline = Moments((len(rows), len(BANDS_HZ)), BASELINE_MEMORY_S / EPOCH_S)
+        self._changes = Recent(SMOOTH_EPOCHS, len(RPCA_BANDS_HZ), 2 * SMOOTH_EPOCHS * EPOCH_S)
+        self.baseline = Moments((len(rows), len(RPCA_BANDS_HZ)), BASELINE_MEMORY_S / EPOCH_S)
         self._learnable = False
 
     def update(self, frame: Frame, learn: bool) -> Floats | None:
@@ -84,7 +88,7 @@ class SparsePower:
         return None if self._iterations_left else self._finish_epoch(frame.t)
 
     def _start_epoch(self, frame: Frame, learn: bool) -> None:
-        # Each verdict covers two hops. With no usable channel, the next update tries again.
+        # Each artifact flag covers two hops. With no usable channel, the next update tries again.
         self._usable[:, 0] = self._intact_hops[self._rows] >= self._hops - 1
         if self._usable.any():
             epoch = self._shaper.shape(frame.samples(self._hops)[self._rows]) * self._usable
@@ -116,7 +120,7 @@ class Rpca(Detector):
 
     def __init__(self, info: StreamInfo, settings: RpcaSettings) -> None:
         model = load_model(settings.model or shipped_path("rpca"), "rpca")
-        self._weights = model.array("weights", len(BANDS_HZ))
+        self._weights = model.array("weights", len(RPCA_BANDS_HZ))
         self._intercept = model.number("intercept")
         self._calibration = Calibration.of(model)
         if len(model.channels) > MAX_MODEL_CHANNELS:

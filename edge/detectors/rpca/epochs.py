@@ -3,12 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edge.dsp.subspace import Doubles
-from hal.stream import Floats
+from edge.dsp.bands import RPCA_BANDS_HZ
+from hal.stream import Doubles, Floats
 
 EPOCH_S = 3.0
 EPOCH_POINTS = 192  # 64 Hz holds all of 2-30 Hz, in a quarter of the paper's matrix
-BANDS_HZ = {"delta": (2, 5), "theta": (5, 8), "alpha": (8, 13), "beta": (13, 30)}
 ALERT_PERCENTILE = 5  # of a drive's reaction times
 
 _FLOOR_UV2 = 1e-6
@@ -21,7 +20,10 @@ class EpochShaper:
         orders = np.arange(EPOCH_POINTS)
         frequencies_hz = orders * rate_hz / (2 * length)
         inside = np.array(
-            [(low <= frequencies_hz) & (frequencies_hz < high) for low, high in BANDS_HZ.values()]
+            [
+                (low <= frequencies_hz) & (frequencies_hz < high)
+                for low, high in RPCA_BANDS_HZ.values()
+            ]
         )
         passed = inside.any(axis=0)
         short = _cosines(EPOCH_POINTS, orders[passed])

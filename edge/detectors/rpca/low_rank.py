@@ -6,8 +6,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.dsp.subspace import Doubles
-from hal.stream import Floats
+from hal.stream import Doubles, Floats
 
 _Real = TypeVar("_Real", np.float32, np.float64)
 _TINY = 1e-12

@@ -9,12 +9,12 @@ from pydantic import Field
 from edge.detectors.base import WITHDRAWN, Detector, DetectorOff, Reading, Snapshot
 from edge.detectors.calibration import Calibration
 from edge.detectors.model_file import Model, load_model, shipped_path
-from edge.detectors.svd.features import BANDS_HZ, Layout, SvdFeatures
+from edge.detectors.svd.features import Layout, SvdFeatures
+from edge.dsp.bands import SVD_BANDS_HZ
 from edge.dsp.frame import Frame
-from edge.dsp.subspace import Doubles
 from hal.montage import electrode
 from hal.section import Section
-from hal.stream import MAX_CHANNELS, Floats, StreamInfo
+from hal.stream import MAX_CHANNELS, Doubles, Floats, StreamInfo
 
 REGIONS = ("frontal", "rear")
 ALIGNMENT_GAIN = 3.0  # evidence 80 takes a cosine 0.4 above the least
@@ -37,6 +37,8 @@ class SvdFit(Section):
 
 
 class SvdSettings(Section):
+    """The `[detectors.svd]` table."""
+
     model: Path | None = Field(None, description="A file from `wakeline train svd`.")
     eog_channel: str | None = Field(
         None, description="An electrode by the eye to regress out, as well as any EOG channels."
@@ -74,7 +76,7 @@ class Svm:
         return float(self._weights @ np.exp(-np.clip(distances, 0, 100))) + self._intercept
 
 
-class Judge:
+class Classifier:
     """The SVM, and for changes from a baseline two checks that it cannot make itself.
 
     Alert examples lie near zero, so the SVM alone takes every large change for distraction.
@@ -105,7 +107,7 @@ class Judge:
 def layout_of(model: Model) -> Layout:
     regions = tuple(model.words(name, model.channels) for name in REGIONS if name in model.values)
     rank = int(model.number("rank", 1, MAX_CHANNELS))
-    layout = Layout(regions, model.words("bands", BANDS_HZ), rank)
+    layout = Layout(regions, model.words("bands", SVD_BANDS_HZ), rank)
     if not regions or layout.channels != model.channels:
         model.refuse("its regions do not add up to its channels")
     return layout
@@ -123,8 +125,8 @@ class Svd(Detector):
     def __init__(self, info: StreamInfo, settings: SvdSettings) -> None:
         model = load_model(settings.model or shipped_path("svd"), "svd")
         layout = layout_of(model)
-        self._judge = Judge(model, layout.width)
-        relative = self._judge.relative
+        self._classifier = Classifier(model, layout.width)
+        relative = self._classifier.relative
         try:
             model.rows(info)
         except DetectorOff as off:
@@ -140,7 +142,7 @@ class Svd(Detector):
         features = self._features.update(frame, learn)
         reading = None
         if features is not None:
-            reading = self._judge.reading(features) or WITHDRAWN
+            reading = self._classifier.reading(features) or WITHDRAWN
             distracted = reading is not WITHDRAWN and reading.evidence >= ATTENTIVE_EVIDENCE
             self._distracted_until_s = frame.t + self.hold_s if distracted else -np.inf
         if learn or frame.t > self._distracted_until_s:

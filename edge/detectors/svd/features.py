@@ -8,23 +8,15 @@ from typing import Any
 import numpy as np
 
 from edge.detectors.base import DetectorOff, Snapshot
+from edge.detectors.baseline import Moments, floats_from
 from edge.detectors.svd.gratton import EogRegression
+from edge.detectors.svd.subspace import oriented_energy
+from edge.dsp.bands import SVD_BANDS_HZ
 from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
 from edge.dsp.grid import Grid
-from edge.dsp.moments import Moments
-from edge.dsp.spectra import POWER_FLOOR
-from edge.dsp.stored import floats_from
-from edge.dsp.subspace import Doubles, band_basis, oriented_energy
-from hal.stream import Floats, StreamInfo
+from edge.dsp.spectra import POWER_FLOOR, band_basis
+from hal.stream import Doubles, Floats, StreamInfo
 
-BANDS_HZ = {  # both ends count
-    "delta": (1, 3),
-    "theta": (4, 7),
-    "alpha": (8, 12),
-    "beta": (13, 30),
-    "gamma": (31, 40),
-    "total": (4, 30),
-}
 SEGMENT_WINDOWS = 4  # 2 s of usable signal make one data matrix
 SEGMENT_S = 2.0
 SEGMENT_MAX_S = 10.0  # how long one may take when artifacts take windows away
@@ -33,8 +25,8 @@ MIN_WEIGHT = 2.5  # in fresh segments; unbroken signal gives 7.5
 WAIT_SEGMENTS = 10  # distraction takes up to 20 s to show, and must not enter the baseline
 BASELINE_SEGMENTS = 20  # 40 s
 BASELINE_MEMORY_S = 1200.0
-WANDER_SHARE = 0.4  # a steady driver's mean varies up to this much, for a segment's 1
-GIVE_UP_S = 10.0  # on a channel that stays mapped out
+DRIFT_SHARE = 0.4  # of a segment's standard deviation: how much a steady driver's mean varies
+CHANNEL_TIMEOUT_S = 10.0  # it then goes on without a channel that stays mapped out
 KEPT_SHARE = 0.7  # of a region's channels, for its largest singular values to mean the same
 EOG_BLINK_UV = 100.0  # peak to peak within a window
 _MIN_SPREAD_DB = 0.3
@@ -43,6 +35,8 @@ _BLINK, _MUSCLE = int(Artifact.BLINK), int(Artifact.MUSCLE)
 
 @dataclass(frozen=True)
 class Layout:
+    """Which channels, bands and singular values make up a feature vector."""
+
     regions: tuple[tuple[str, ...], ...]  # each one's channels make a data matrix
     bands: tuple[str, ...]
     rank: int  # r; a region with fewer channels gives one value a channel
@@ -66,7 +60,10 @@ class Segments:
         self._all_rows = np.array([*self._rows, *eog_rows])
         self.regression = EogRegression(len(self._rows), len(eog_rows)) if eog_rows else None
         grid = Grid.for_rate(info.rate_hz)
-        bases = [band_basis(grid, *BANDS_HZ[band]) for band in layout.bands]
+        bases = [
+            band_basis(WINDOW_HOPS * grid.hop, grid.rate_hz, *SVD_BANDS_HZ[band])
+            for band in layout.bands
+        ]
         self._basis = np.hstack(bases)
         self._band_columns = _slices([basis.shape[1] for basis in bases])
         self._region_rows = _slices([len(region) for region in layout.regions])
@@ -133,7 +130,7 @@ class Segments:
 
 
 class SvdFeatures:
-    """A fading mean of the features; if `relative`, its change in units of the driver's spread."""
+    """The features' moving average; if `relative`, its change in units of the driver's spread."""
 
     def __init__(
         self, info: StreamInfo, layout: Layout, relative: bool, eog_channel: str | None = None
@@ -145,7 +142,7 @@ class SvdFeatures:
         self._weight = self._mean_at_s = 0.0
         memory = BASELINE_MEMORY_S / SEGMENT_S
         self._baseline = Moments((layout.width,), memory)
-        self._wander = Moments((layout.width,), memory)
+        self._drift = Moments((layout.width,), memory)
         self._waiting = np.zeros((WAIT_SEGMENTS, 2, layout.width), np.float32)
         self._attentive_segments = 0
         self._complete_at_s = 0.0
@@ -172,7 +169,7 @@ class SvdFeatures:
 
     def forget(self) -> None:
         self._baseline.clear()
-        self._wander.clear()
+        self._drift.clear()
         self._attentive_segments = 0
 
     def snapshot(self) -> dict[str, Any] | None:
@@ -183,7 +180,7 @@ class SvdFeatures:
             "layout": self._identity(),
             "used": self._segments.used.astype(int).tolist(),
             "baseline": self._baseline.snapshot(),
-            "wander": self._wander.snapshot(),
+            "wander": self._drift.snapshot(),
             "eog": regression and regression.snapshot(),
         }
 
@@ -195,9 +192,9 @@ class SvdFeatures:
         if np.count_nonzero(used) < KEPT_SHARE * len(used):
             raise ValueError("too few channels")
         baseline = self._baseline.restored(snapshot["baseline"])
-        wander = self._wander.restored(snapshot["wander"])
+        drift = self._drift.restored(snapshot["wander"])
         segments.regression = segments.regression and segments.regression.restored(snapshot["eog"])
-        segments.used, self._baseline, self._wander = used, baseline, wander
+        segments.used, self._baseline, self._drift = used, baseline, drift
 
     def _identity(self) -> list[Any]:
         layout = self._segments.layout
@@ -207,7 +204,9 @@ class SvdFeatures:
         """Fewer channels have other singular values: only a new baseline can allow for that."""
         if not self._relative or not self._segments.lacks_a_channel(frame):
             self._complete_at_s = frame.t
-        elif frame.t - self._complete_at_s > GIVE_UP_S and self._segments.use_good_channels(frame):
+        elif frame.t - self._complete_at_s > CHANNEL_TIMEOUT_S and self._segments.use_good_channels(
+            frame
+        ):
             self.forget()
             self._weight = 0.0
 
@@ -216,15 +215,15 @@ class SvdFeatures:
         if self._attentive_segments >= WAIT_SEGMENTS:
             self._baseline.add(oldest[0])
             if self._baseline.count[0] >= WAIT_SEGMENTS:
-                self._wander.add(oldest[1])
+                self._drift.add(oldest[1])
         oldest[0], oldest[1] = segment, self._mean
         self._attentive_segments += 1
 
     def _standardised(self) -> Floats | None:
         if self._baseline.count[0] < BASELINE_SEGMENTS:
             return None
-        # A driver whose mean wanders by itself must move further to stand out.
-        variance = np.maximum(self._baseline.variance, self._wander.variance / WANDER_SHARE**2)
+        # A driver whose mean drifts by itself must move further to stand out.
+        variance = np.maximum(self._baseline.variance, self._drift.variance / DRIFT_SHARE**2)
         change: Floats = (self._mean - self._baseline.mean) / np.sqrt(variance + _MIN_SPREAD_DB**2)
         return change
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.dsp.stored import floats_from
+from edge.detectors.baseline import floats_from
 from hal.stream import Floats
 
 MEMORY_WINDOWS = 600  # of each kind: 5 minutes of eye movement, or some 300 blinks
@@ -17,6 +17,8 @@ _RIDGE_UV2 = 0.1  # below any live EOG's variance: a flat one then corrects noth
 
 
 class EogRegression:
+    """Learns how much of the EOG reaches each EEG channel, so that it can be subtracted."""
+
     def __init__(self, channels: int, eog_channels: int) -> None:
         self._channels = channels
         # For other windows and for blinks: the mean products of [EEG, EOG] with the EOG.

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edge.detectors.rissa.ica import Infomax, warm_start, whitener
+from edge.dsp.bands import BANDS_HZ
 from edge.dsp.filters import BandPass
 from edge.dsp.frame import WINDOW_HOPS, Frame
 from edge.dsp.frontend import FrontEnd
-from edge.dsp.spectra import BANDS_HZ, band_matrix, fourier_basis, periodogram
+from edge.dsp.spectra import band_matrix, fourier_basis, periodogram
 from hal.errors import RecordingError
 from hal.stream import Block, Floats, Source
 

@@ -9,11 +9,10 @@ import numpy as np
 from scipy.stats import rankdata
 
 from edge.detectors.base import WARNING_EVIDENCE
-from edge.dsp.subspace import Doubles
 from edge.lab.labels import AWAKE, REPORT_REACH_S, Labels
 from edge.lab.trace import Track
 from edge.monitor.episodes import episode_starts
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 START_S = 180.0  # the baseline's time
 MIN_REPORTS = 10  # in a drive

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from edge.config import Config
-from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import LANE_SMOOTHING_S, Labels, Series, moving_mean
 from edge.lab.methods.statistics import MIN_UPDATES, mean_by_person
 from edge.lab.trace import Trace
+from hal.stream import Doubles
 
 SORTED_BINS = 5  # of equal width, over each recording's range of performance
 

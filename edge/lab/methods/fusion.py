@@ -10,14 +10,13 @@ from sklearn.linear_model import LogisticRegression
 from edge.config import Config
 from edge.detectors.model_file import Model
 from edge.detectors.registry import DETECTORS, detector_factories
-from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, SLEEPY
 from edge.lab.methods.trainer import Learning, Recipe, Trainer, TrainingError, require
 from edge.monitor.episodes import episode_starts
 from edge.monitor.fusion import KIND, log_odds
 from edge.monitor.runner import DetectorRunner
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 FALSE_WARNINGS_AN_HOUR = 0.3  # for the blend; the fast paths and new people add their own
 _SETTLED_S = 180.0  # of a recording, left to the baselines

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.stats import ttest_ind_from_stats
 
 from edge.config import Config
-from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, IMPAIRED
 from edge.lab.methods.statistics import MIN_UPDATES, mean_by_person
 from edge.lab.trace import Trace
+from hal.stream import Doubles
 
 
 def group_means(recording: Labelled, trace: Trace) -> dict[tuple[str, bool], float]:

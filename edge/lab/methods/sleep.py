@@ -10,14 +10,13 @@ from edge.config import Config
 from edge.detectors.baseline import NO_CEILING, Baseline
 from edge.detectors.model_file import Model
 from edge.detectors.sleep import KIND, SLEEP_TIME_S, sleep_levels_db
+from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Artifact
 from edge.dsp.grid import Grid
-from edge.dsp.spectra import LEVEL_BANDS_HZ
-from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, Labels
 from edge.lab.methods.trainer import Learning, Recipe, Trainer, require
-from hal.stream import Floats
+from hal.stream import Doubles, Floats
 
 _BANDS = list(LEVEL_BANDS_HZ)
 # Alpha is left to the other detectors: it rises with drowsiness and then vanishes.

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.dsp.subspace import Doubles
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 MIN_UPDATES = 20  # a recording with fewer scores gives no mean and no correlation
 

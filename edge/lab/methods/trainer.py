@@ -9,10 +9,10 @@ import numpy as np
 from edge.config import Config
 from edge.detectors.calibration import Calibration
 from edge.detectors.model_file import Model
-from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import IMPAIRED, Labels
 from hal.errors import WakelineError
+from hal.stream import Doubles
 
 Features = TypeVar("Features")
 

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from edge.dsp.bands import BANDS_HZ
 from edge.dsp.frame import Artifact
-from edge.dsp.spectra import BANDS_HZ, FREQUENCIES_HZ
+from edge.dsp.spectra import FREQUENCIES_HZ
 from edge.lab.report.content import Report
 from edge.lab.report.drive import quality_track
 from edge.lab.report.markup import Markup, bar, legend, note, section, shortened, table, tag

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from edge.config import Config
-from edge.detectors.ppca.detector import BANDS_HZ
+from edge.dsp.bands import PPCA_BANDS_HZ
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE
 from edge.lab.methods.ppca.training import MIN_TRIALS, SLEEP, Collector, cross_validate
@@ -15,7 +15,7 @@ Finding = dict[str, dict[str, float]]  # by band
 
 class _Study(Collector):
     def __init__(self, recording: Labelled, config: Config) -> None:
-        super().__init__(recording, recording.info.channels, list(BANDS_HZ))
+        super().__init__(recording, recording.info.channels, list(PPCA_BANDS_HZ))
         self._fit = config.detectors.ppca.fit
 
     def finding(self) -> Finding | None:
@@ -35,6 +35,6 @@ def begin(recording: Labelled, config: Config) -> _Study | None:
 
 def pool(parts: Sequence[tuple[str, Finding]], _: Config) -> dict[str, Any]:
     bands = {
-        band: mean_rates((person, found[band]) for person, found in parts) for band in BANDS_HZ
+        band: mean_rates((person, found[band]) for person, found in parts) for band in PPCA_BANDS_HZ
     }
     return {"people": len({person for person, _ in parts}), "bands": bands}

@@ -7,21 +7,14 @@ import numpy as np
 
 from edge.config import Config
 from edge.detectors.model_file import Model
-from edge.detectors.ppca.detector import (
-    BANDS_HZ,
-    SMOOTH_TRIALS,
-    TRIAL_S,
-    PpcaFit,
-    Trials,
-    WakeBaseline,
-)
+from edge.detectors.ppca.detector import SMOOTH_TRIALS, TRIAL_S, PpcaFit, Trials, WakeBaseline
 from edge.detectors.ppca.two_stage import TwoStagePpca, sphering
+from edge.dsp.bands import PPCA_BANDS_HZ
 from edge.dsp.frame import Frame
-from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE, SLEEPY
 from edge.lab.methods.trainer import Learning, Recipe, Trainer, calibrate, require
-from hal.stream import Floats, Mask
+from hal.stream import Doubles, Floats, Mask
 
 SEGMENTS, TEST_SEGMENTS, REPEATS = 10, 3, 10  # the paper's cross-validation
 MIN_TRIALS = SEGMENTS  # of each class
@@ -114,7 +107,7 @@ def joined(parts: Sequence[Examples]) -> Examples:
 
 
 def _bands(fit: PpcaFit) -> list[str]:
-    return list(BANDS_HZ) if fit.band == "best" else [fit.band]
+    return list(PPCA_BANDS_HZ) if fit.band == "best" else [fit.band]
 
 
 def _running_median(values: Doubles) -> Doubles:

@@ -7,15 +7,15 @@ import numpy as np
 from scipy.stats import wilcoxon
 
 from edge.config import Config
-from edge.detectors.rpca.epochs import BANDS_HZ, EPOCH_S, EpochShaper
+from edge.detectors.rpca.epochs import EPOCH_S, EpochShaper
 from edge.detectors.rpca.low_rank import decompose
+from edge.dsp.bands import RPCA_BANDS_HZ
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
-from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, Labels
 from edge.lab.methods.statistics import mean_by_person
-from hal.stream import Floats
+from hal.stream import Doubles, Floats
 
 PARTS = ("original", "sparse", "low_rank")
 MIN_EPOCHS = 10
@@ -85,7 +85,7 @@ def pool(parts: Sequence[tuple[str, Finding]], _: Config) -> dict[str, Any]:
         "epochs": sum(found.epochs for _, found in parts),
         "mean_absolute": _compared(np.abs(people).mean(axis=(2, 3))),
         "channels": {
-            channel: {band: _compared(people[:, :, c, b]) for b, band in enumerate(BANDS_HZ)}
+            channel: {band: _compared(people[:, :, c, b]) for b, band in enumerate(RPCA_BANDS_HZ)}
             for c, channel in enumerate(channels)
         },
     }

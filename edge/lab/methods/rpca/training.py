@@ -9,13 +9,13 @@ from sklearn.linear_model import LogisticRegression
 from edge.config import Config
 from edge.detectors.model_file import Model
 from edge.detectors.rpca.detector import BASELINE_EPOCHS, RpcaFit, SparsePower, rearmost
-from edge.detectors.rpca.epochs import BANDS_HZ, EPOCH_S
-from edge.dsp.subspace import Doubles
+from edge.detectors.rpca.epochs import EPOCH_S
+from edge.dsp.bands import RPCA_BANDS_HZ
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE, SLEEPY, Labels
 from edge.lab.methods.trainer import Learning, Recipe, Trainer, TrainingError, calibrate, require
 from hal.montage import electrode
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 MIN_EPOCHS = 8  # of each class
 LAPSE = 0.5  # an index from here on counts as the sleepy class: a reaction 1.1 s late
@@ -37,7 +37,7 @@ def _examples(recording: Labelled, rows: Sequence[int], sleepy: Sequence[str]) -
         change_db = power.update(frame, learning.at(frame.t))
         if change_db is not None:
             found.append(np.append(frame.t - EPOCH_S, change_db))  # when its newest epoch ended
-    table = np.array(found).reshape(-1, 1 + len(BANDS_HZ))
+    table = np.array(found).reshape(-1, 1 + len(RPCA_BANDS_HZ))
     lapse = _targets(recording.labels, table[:, 0], sleepy)
     alert, known = recording.labels.during(table[:, 0], "alert"), ~np.isnan(lapse)
     return Examples(table[known, 1:], lapse[known], alert[known])

@@ -10,18 +10,18 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from edge.config import Config
-from edge.detectors.svd.detector import Judge
+from edge.detectors.svd.detector import Classifier
 from edge.detectors.svd.features import Layout, Segments
+from edge.detectors.svd.subspace import truncated_energy_percent
 from edge.dsp.frame import Frame
 from edge.dsp.spectra import POWER_FLOOR
-from edge.dsp.subspace import Doubles, truncated_energy_percent
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE
 from edge.lab.methods.statistics import mean_rates, rates
 from edge.lab.methods.svd import training
 from edge.lab.methods.svd.training import Examples, joined
 from edge.lab.methods.trainer import TrainingError
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 BANDS = ("total", "theta", "alpha", "beta")
 RANK = 8
@@ -96,7 +96,7 @@ def pool(parts: Sequence[tuple[str, Finding]], config: Config) -> dict[str, Any]
 
     def product_svm(train: Examples, features: Doubles) -> Mask:
         model = training.fit_svm(train, first.layout, config.detectors.svd.fit)
-        readings = map(Judge(model, first.layout.width).reading, features.astype(np.float32))
+        readings = map(Classifier(model, first.layout.width).reading, features.astype(np.float32))
         return np.array([bool(reading and reading.warns) for reading in readings])
 
     return {

@@ -11,12 +11,11 @@ from edge.detectors.model_file import Model
 from edge.detectors.svd.detector import REGIONS, SvdFit, SvdSettings
 from edge.detectors.svd.features import Layout, SvdFeatures
 from edge.dsp.frame import Frame
-from edge.dsp.subspace import Doubles
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE
 from edge.lab.methods.trainer import Learning, Recipe, Trainer, TrainingError, require
 from hal.montage import position
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 SETTLE_S = 10.0  # into a label, before the fading mean is taken to show it
 PENALTY = 0.1  # the SVM's C

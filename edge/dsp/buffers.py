@@ -1,16 +1,19 @@
-"""Regroups blocks of any size into updates, so that chunking never changes a result."""
+"""Fixed-size buffers: one update's samples, a ring buffer, and recent values."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from hal.stream import Block, StreamInfo
+from hal.stream import Block, Floats, StreamInfo
 
 _IMPOSSIBLE_UV = 1e7  # 10 V: no amplifier gives it, and its square would overflow later
 
 
 class HopBuffer:
-    """One update's raw samples. Whatever is missing, railed or off the skin is NaN."""
+    """One update's raw samples. Whatever is missing, railed or off the skin is NaN.
+
+    It regroups blocks of any size, so that chunking never changes a result.
+    """
 
     def __init__(self, info: StreamInfo, length: int) -> None:
         self.microvolts = np.zeros((info.rows, length), np.float32)
@@ -53,3 +56,48 @@ class HopBuffer:
         if block.off_skin is not None:
             values[: len(block.off_skin)][block.off_skin] = np.nan
         self.gyro_dps[:, target] = np.nan if block.gyro_dps is None else block.gyro_dps[:, origin]
+
+
+class Ring:
+    """The newest columns of a (rows, time) series. Each is stored twice, so reads never copy."""
+
+    def __init__(self, rows: int, capacity: int, fill: float = 0.0) -> None:
+        self.capacity = capacity
+        self._store = np.full((rows, 2 * capacity), fill, np.float32)
+        self._next = 0
+
+    def push(self, columns: Floats) -> None:
+        """Append (rows, n) values, n at most the capacity."""
+        start, capacity = self._next, self.capacity
+        fitting = min(columns.shape[1], capacity - start)
+        head = columns[:, :fitting]
+        self._store[:, start : start + fitting] = head
+        self._store[:, start + capacity : start + capacity + fitting] = head
+        self._next = (start + fitting) % capacity
+        if fitting < columns.shape[1]:
+            self.push(columns[:, fitting:])
+
+    def last(self, count: int) -> Floats:
+        """A view of the newest columns, oldest first, valid until the next push."""
+        end = self._next + self.capacity
+        return self._store[:, end - count : end]
+
+
+class Recent:
+    """The last `capacity` vectors, each forgotten once it is `max_age_s` old."""
+
+    def __init__(self, capacity: int, width: int, max_age_s: float) -> None:
+        self._values = np.zeros((capacity, width), np.float32)
+        self._times_s = np.full(capacity, -np.inf)
+        self._max_age_s = max_age_s
+        self._next = 0
+
+    def add(self, t: float, values: Floats | float) -> None:
+        self._values[self._next] = values
+        self._times_s[self._next] = t
+        self._next = (self._next + 1) % len(self._values)
+
+    def at(self, t: float) -> Floats:
+        """(count, width), in no particular order."""
+        fresh: Floats = self._values[self._times_s > t - self._max_age_s]
+        return fresh
