@@ -139,3 +139,86 @@ def test_a_passing_thought_is_let_be_and_a_lasting_one_is_not():
         (100, "distracted", 2),
         (163, "alert", 0),
     ]
+
+
+def test_thresholds_count_from_their_exact_values():
+    story = [(5, Assessment(True, fatigue)) for fatigue in (39.9, 40, 50, 40, 39.9, 30, 29.9)]
+    assert timeline(*story) == [
+        (0, "alert", 0),
+        (5, "drowsy", 1),
+        (10, "drowsy", 2),
+        (23, "drowsy", 1),
+        (33, "alert", 0),
+    ]
+
+
+def test_parking_ends_an_alarm_for_good():
+    story = (10, ASLEEP), PARK, (10, ALERT), DRIVE_OFF, (5, ALERT)
+    assert timeline(*story)[2:] == [(10, "asleep", 0), (13, "alert", 0)]
+
+
+def test_a_second_warning_starts_its_own_count_to_the_alarm():
+    assert timeline((15, DROWSY), (15, ALERT), (21, DROWSY))[-2:] == [
+        (30, "drowsy", 2),
+        (50, "drowsy", 3),
+    ]
+
+
+def test_sleep_that_turns_to_drowsiness_and_back_counts_afresh():
+    assert timeline((2, ASLEEP), (8, DROWSY), (7, ASLEEP)) == [
+        (0, "asleep", 2),
+        (4.5, "drowsy", 2),
+        (10, "asleep", 2),
+        (16, "asleep", 3),
+    ]
+
+
+def test_brief_sleep_does_not_put_off_the_alarm_for_drowsiness():
+    assert timeline((18, DROWSY), (3, ASLEEP))[-1] == (20, "asleep", 3)
+
+
+def test_an_answered_warning_returns_only_on_fresh_evidence():
+    assert timeline((5, DROWSY), PRESS, (60, TIRING), (1, DROWSY))[1:] == [
+        (5, "drowsy", 1),
+        (65, "drowsy", 2),
+    ]
+
+
+def test_a_distraction_warning_is_snoozed_and_outlasts_hysteresis_and_lost_signal():
+    easing = Assessment(True, 10, distraction=75)
+    story = (
+        (35, ABSORBED),
+        PRESS,
+        (30, ABSORBED),
+        (9, easing),
+        (9, HEADSET_OFF),
+        PRESS,
+        (60, easing),
+    )
+    assert timeline(*story)[2:] == [
+        (30, "distracted", 2),
+        (35, "distracted", 1),
+        (60, "distracted", 2),
+        (74, "no_signal", 2),
+        (83, "distracted", 1),
+    ]
+
+
+def test_a_sleeper_who_woke_gets_the_longer_snooze_for_distraction():
+    story = (1, ASLEEP), (35, ABSORBED), PRESS, (30, ABSORBED)
+    assert timeline(*story)[-1] == (61, "distracted", 2)
+
+
+def test_noise_ends_no_nudge_and_does_not_delay_a_warning():
+    noise = Assessment(True, 5, doubtful=True)
+    assert timeline((2, TIRING), (30, noise)) == [(0, "drowsy", 1)]
+    assert timeline((1, DROWSY._replace(doubtful=True))) == [(0, "drowsy", 2)]
+
+
+def test_a_value_with_no_signal_is_not_believed():
+    assert timeline((5, DROWSY), (9, Assessment(False, 0)))[-1] == (5, "no_signal", 2)
+
+
+def test_drowsiness_outranks_mild_distraction_and_not_strong():
+    assert timeline((40, Assessment(True, 45, distraction=60))) == [(0, "drowsy", 1)]
+    assert timeline((40, Assessment(True, 45, distraction=95)))[-1] == (30, "distracted", 2)
