@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 WAKELINE_DATA ?= ../shared/data
 
-.PHONY: demo test lint models results bench vm-test arm-test
+.PHONY: demo test lint mutants models results bench vm-test arm-test
 
 demo: $(VENV)/.runtime
 	$(BIN)/wakeline demo
@@ -16,6 +16,11 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
+
+mutants: $(VENV)/.dev
+	rm -rf mutants
+	$(BIN)/mutmut run
+	$(BIN)/mutmut results
 
 models: $(VENV)/.dev
 	$(BIN)/wakeline train defaults $(WAKELINE_DATA) --out edge/detectors/models --force

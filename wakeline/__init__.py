@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from edge.config import Config, load_config
     from edge.detectors.base import Detector, DetectorOff, Reading
+    from edge.dsp.bands import BANDS_HZ
     from edge.dsp.frame import Frame
-    from edge.dsp.spectra import BANDS_HZ, FREQUENCIES_HZ
+    from edge.dsp.spectra import FREQUENCIES_HZ
     from edge.monitor.episodes import Episode
     from edge.monitor.update import Update
     from hal.errors import ConfigError, DeviceError, RecordingError, WakelineError
@@ -71,8 +72,9 @@ __all__ = [
 _NAMES_BY_MODULE = {
     "edge.config": ["Config", "load_config"],
     "edge.detectors.base": ["Detector", "DetectorOff", "Reading"],
+    "edge.dsp.bands": ["BANDS_HZ"],
     "edge.dsp.frame": ["Frame"],
-    "edge.dsp.spectra": ["BANDS_HZ", "FREQUENCIES_HZ"],
+    "edge.dsp.spectra": ["FREQUENCIES_HZ"],
     "edge.monitor.episodes": ["Episode"],
     "edge.monitor.update": ["Update"],
     "hal.errors": ["ConfigError", "DeviceError", "RecordingError", "WakelineError"],

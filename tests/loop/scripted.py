@@ -98,7 +98,8 @@ class Trip:
         for name, said in says.items():
             self.scripts[name].says = said
         changes = []
-        for self.last in self.monitor.push((seconds, channels)):
+        for update in self.monitor.push((seconds, channels)):
+            self.last = update
             now = (self.last.status.state, self.last.status.level)
             if not changes or changes[-1][1:] != now:
                 changes.append((self.last.t, *now))
