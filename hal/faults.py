@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
+from hal.errors import WakelineError
+
 
 class FaultKind(StrEnum):
     CONNECTING = "connecting"  # the first attempt has not ended yet
@@ -20,6 +22,15 @@ class Fault:
     kind: FaultKind
     cause: str
     cure: str = ""
+
+    @classmethod
+    def from_error(
+        cls, part: str, error: WakelineError, kind: FaultKind = FaultKind.FAILED
+    ) -> "Fault":
+        return cls(part, kind, error.cause, error.cure)
+
+    def __str__(self) -> str:
+        return self.message
 
     @property
     def message(self) -> str:

@@ -7,6 +7,8 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from hal.faults import Fault
+
 Floats = NDArray[np.float32]
 Doubles = NDArray[np.float64]
 Ints = NDArray[np.int32]
@@ -65,6 +67,8 @@ class Block:
 
 
 class Source(Protocol):
+    """Anything that delivers blocks of EEG."""
+
     @property
     def info(self) -> StreamInfo: ...
 
@@ -78,8 +82,10 @@ class Source(Protocol):
 
 
 class LiveSource(Source, Protocol):
+    """A Source that is a device."""
+
     @property
-    def fault(self) -> str | None:
+    def fault(self) -> Fault | None:
         """Why no samples arrive and what to do about it; None while they do."""
 
     @property

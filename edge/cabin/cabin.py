@@ -2,15 +2,15 @@
 
 import time
 from dataclasses import replace
-from functools import partial
 from typing import Self
 
 from edge.cabin import patterns
+from hal.faults import Fault, FaultKind
 from hal.motion.sensor import MotionSensor
 from hal.outputs.base import Cue, OutputContext
 from hal.outputs.registry import configured_outputs
 from hal.outputs.settings import CabinSections
-from hal.outputs.worker import Worker
+from hal.outputs.supervised import SupervisedOutput
 from hal.status import State, Status
 from hal.vehicle.standstill import Standstill
 
@@ -21,7 +21,10 @@ CLOSE_TIMEOUT_S = 3.0  # for all outputs together; a hung one is left behind
 
 
 class Cabin:
-    """No method waits for a device, except `close` and `wait_until_tried`."""
+    """All configured outputs and inputs.
+
+    No method waits for a device, except `close` and `wait_until_tried`.
+    """
 
     def __init__(self, sections: CabinSections) -> None:
         now = time.monotonic()
@@ -30,16 +33,14 @@ class Cabin:
         self._context = OutputContext(self.faults, self._speaker_works, standstill)
         self._latest = (patterns.STARTING, now + START_GRACE_S)  # a cue and its expiry
         self._cause: State | None = None
-        self._workers = {
-            output.name: Worker(
-                output.name, partial(output.connect, self._context), output.explain, self._cue
-            )
+        self._outputs = {
+            output.name: SupervisedOutput(output, self._context, self._cue)
             for output in configured_outputs(sections)
         }
         uses_node_motion = sections.node is not None and sections.node.motion
         self.motion_sensor: MotionSensor | None = self._context.motion if uses_node_motion else None
-        for worker in self._workers.values():
-            worker.start()
+        for output in self._outputs.values():
+            output.supervisor.start()
 
     def __enter__(self) -> Self:
         return self
@@ -50,11 +51,11 @@ class Cabin:
     @property
     def devices(self) -> tuple[str, ...]:
         """The config tables in use."""
-        return tuple(self._workers)
+        return tuple(self._outputs)
 
     def publish(self, status: Status) -> None:
         """Call it twice a second: a status expires."""
-        if self._workers:
+        if self._outputs:
             self._cause = patterns.cause_of(status, self._cause)
             self._show(status, patterns.cue_for(status, self._cause))
 
@@ -69,47 +70,49 @@ class Cabin:
     def is_parked(self) -> bool:
         return self._context.standstill.is_parked(time.monotonic())
 
-    def faults(self) -> dict[str, str]:
-        """Cause and cure, by config table, or under `acknowledge` or `speed`."""
-        faults = {name: worker.fault for name, worker in self._workers.items()}
-        faults["acknowledge"] = self._context.acknowledgements.fault(time.monotonic())
+    def faults(self) -> dict[str, Fault]:
+        """By part: an output's config table, `acknowledge` or `speed`."""
+        faults = [output.supervisor.poll() for output in self._outputs.values()]
+        faults.append(self._context.acknowledgements.fault(time.monotonic()))
         unknown_s = self._context.standstill.unknown_for_s(time.monotonic())
         if self._speed and unknown_s > SPEED_FAULT_AFTER_S:
-            faults["speed"] = (
-                f"no valid {self._speed.signal} arrives, so the vehicle counts as moving. "
-                "Check the bus, its bit rate and [can.speed]."
-            )
-        return {name: fault for name, fault in faults.items() if fault}
+            cause = f"no valid {self._speed.signal} arrives, so the vehicle counts as moving."
+            cure = "Check the bus, its bit rate and [can.speed]."
+            faults.append(Fault("speed", FaultKind.SILENT, cause, cure))
+        return {fault.part: fault for fault in faults if fault}
 
     def wait_until_tried(self, timeout_s: float) -> None:
         """Wait until each device has connected or failed once."""
         deadline = time.monotonic() + timeout_s
-        for worker in self._workers.values():
-            worker.has_tried.wait(deadline - time.monotonic())
+        for output in self._outputs.values():
+            output.supervisor.has_tried.wait(deadline - time.monotonic())
 
     def close(self) -> None:
         """Leave every output off."""
-        for worker in self._workers.values():
-            worker.stop()
+        for output in self._outputs.values():
+            output.stop()
         deadline = time.monotonic() + CLOSE_TIMEOUT_S
-        for worker in self._workers.values():
-            worker.join(deadline - time.monotonic())
+        for output in self._outputs.values():
+            output.supervisor.join(deadline - time.monotonic())
 
     def _show(self, status: Status, cue: Cue) -> None:
         shown = self._cue().status
         self._latest = (cue, time.monotonic() + STATUS_LIFE_S)
         changed = shown is None or (shown.state, shown.level) != (status.state, status.level)
-        for worker in self._workers.values():
-            worker.replace_if_hung()
+        for output in self._outputs.values():
+            output.supervisor.poll()
             if changed:
-                worker.wake()
+                output.wake()
 
     def _cue(self) -> Cue:
         cue, expires_at = self._latest
         return cue if time.monotonic() < expires_at else patterns.STALLED
 
     def _speaker_works(self) -> bool:
-        return "sound" in self._workers and self._workers["sound"].failure is None
+        if "sound" not in self._outputs:
+            return False
+        fault = self._outputs["sound"].supervisor.poll()
+        return fault is None or fault.kind is FaultKind.DEGRADED
 
 
 def open_cabin(sections: CabinSections) -> Cabin:
@@ -117,7 +120,7 @@ def open_cabin(sections: CabinSections) -> Cabin:
     return Cabin(sections)
 
 
-def check_cabin(sections: CabinSections) -> list[str]:
-    """Faults with their cures, found without sending anything."""
-    faults = ((output.name, output.check()) for output in configured_outputs(sections))
-    return [f"{name}: {fault}" for name, fault in faults if fault]
+def check_cabin(sections: CabinSections) -> list[Fault]:
+    """The outputs' faults, found without sending anything."""
+    errors = ((output.name, output.check()) for output in configured_outputs(sections))
+    return [Fault.from_error(name, error) for name, error in errors if error]

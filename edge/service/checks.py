@@ -9,6 +9,9 @@ from pathlib import Path
 
 from edge.config import Config
 from edge.service.storage import paths, profiles
+from hal import plugins
+from hal.headsets.registry import RESERVED_NAMES, load_headset
+from hal.outputs.registry import load_output, reserved_names
 
 _LOW_SPACE_BYTES = 5_000_000  # a few hours of trip log
 _IN_MEMORY = ("tmpfs", "overlay")
@@ -42,6 +45,12 @@ def cabin_advice(config: Config) -> Iterator[str]:
     listens_on_can = config.can is not None and config.can.accept_acknowledge
     if not (config.button or config.node or config.serial or listens_on_can):
         yield "nothing in the cabin can acknowledge an alarm. Add [button] to the config."
+
+
+def plugin_advice() -> Iterator[str]:
+    """Installed plug-ins that are broken, or ignored because their name is taken."""
+    yield from plugins.plugin_problems(plugins.HEADSETS, RESERVED_NAMES, load_headset)
+    yield from plugins.plugin_problems(plugins.OUTPUTS, reserved_names(Config), load_output)
 
 
 def service_faults(config: Config) -> Iterator[str]:

@@ -11,16 +11,17 @@ from edge.config import Config
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
 from edge.service.loop import run_loop
+from edge.service.persistence import Storage
 from edge.service.status_socket import StatusServer
 from edge.service.storage import paths
 from edge.service.storage.checkpoint import Checkpoint
 from edge.service.storage.durable import Document
-from edge.service.storage.storage import Storage
 from edge.service.systemd import Notifier
 from edge.service.wording import describe_service
+from hal.faults import Fault
 from hal.headsets.connect import open_headset
 from hal.status import Level, State, Status
-from hal.stream import Block, LiveSource, StreamInfo
+from hal.stream import Block, StreamInfo
 
 _BEFORE_THE_FIRST = Update(0.0, Status(State.NO_SIGNAL, Level.NONE, None, None, 0.0), {})
 
@@ -43,14 +44,14 @@ class Daemon:
         self._config_path = config_path and str(config_path.resolve())
         self._latest = _BEFORE_THE_FIRST
         self._is_stopping = self._is_parked = self._is_report_due = False
-        self._faults: dict[str, str] = {}
+        self._faults: dict[str, Fault] = {}
         self._status_server: StatusServer | None = None
         self.has_streamed = False
 
     def __enter__(self) -> "Daemon":
         with ExitStack() as stack:
             self._cabin: Cabin = stack.enter_context(open_cabin(self._config))
-            self.headset: LiveSource = open_headset(self._config, self._cabin.motion_sensor)
+            self.headset = open_headset(self._config, self._cabin.motion_sensor)
             stack.enter_context(closing(self.headset))
             self._storage = Storage(self._config, self.info, self._open_runtime(stack))
             self._monitor = _ObservedMonitor(
@@ -129,7 +130,7 @@ class Daemon:
         return {
             **self._latest.as_json(),
             "parked": self._is_parked,
-            "faults": self._current_faults(),
+            "faults": {part: fault.message for part, fault in self._current_faults().items()},
             "source": self._config.headset.source,
             "battery_percent": self.headset.battery_percent,
             "driver": self._config.driver.name,
@@ -139,16 +140,21 @@ class Daemon:
             "pid": os.getpid(),
         }
 
-    def _current_faults(self) -> dict[str, str]:
-        own = {"headset": self.headset.fault, "storage": self._storage.fault}
-        return {part: fault for part, fault in own.items() if fault} | self._cabin.faults()
+    def _current_faults(self) -> dict[str, Fault]:
+        faults = (
+            *self.headset.faults,
+            self._storage.fault,
+            *self._cabin.faults().values(),
+            *self._monitor.faults,
+        )
+        return {fault.part: fault for fault in faults if fault}
 
     def _log_faults(self) -> None:
         before, self._faults = self._faults, self._current_faults()
-        for part, message in self._faults.items():
-            if before.get(part) != message:
-                log.warning("%s: %s", part, message, extra={"topic": part})
-                self._storage.log(self._latest.t, "fault", {"part": part, "message": message})
+        for part, fault in self._faults.items():
+            if before.get(part) != fault:
+                log.warning("%s: %s", part, fault.message, extra={"topic": part})
+                self._storage.log(self._latest.t, "fault", {"part": part, "message": fault.message})
         for part in sorted(before.keys() - self._faults.keys()):
             log.info("%s: working again", part, extra={"topic": part})
             self._storage.log(self._latest.t, "recovered", {"part": part})

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from edge.service.storage.background import Background
+from edge.service.storage.background import BackgroundWriter
 from hal.text import printable
 
 BURST = 20  # lines of one kind in a window
@@ -22,7 +22,7 @@ class LineWriter:
     def __init__(self, descriptor: int) -> None:
         self._descriptor = descriptor
         self.is_broken = False
-        self._lines = Background("lines", self._write, capacity=_BACKLOG_LINES)
+        self._lines = BackgroundWriter("lines", self._write, capacity=_BACKLOG_LINES)
 
     def write(self, line: str) -> None:
         self._lines.put(line)

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Self
 
 from hal.emulators.base import Firmware, Message
-from hal.emulators.faults import Fault
+from hal.emulators.faults import InjectedFault
 from hal.emulators.signal import assign_inputs, device_signal
 from hal.errors import ConfigError
 from hal.montage import electrode
@@ -35,7 +35,7 @@ class Emulator:
         source: Source,
         *,
         speed: float = 1.0,
-        faults: Iterable[Fault] = (),
+        faults: Iterable[InjectedFault] = (),
         port: str | None = None,
     ) -> None:
         if not speed > 0:
@@ -55,7 +55,7 @@ class Emulator:
         self._signal = device_signal(source, rows, firmware.rate_hz, step, firmware.ac_coupled)
         self._speed, self._due_s = speed, 0.0
         self._planned = sorted(faults, key=lambda fault: fault.at_s)
-        self._injected: queue.SimpleQueue[Fault] = queue.SimpleQueue()
+        self._injected: queue.SimpleQueue[InjectedFault] = queue.SimpleQueue()
         self._fault: str | None = None
         self._fault_end = -math.inf
         self._random = random.Random(0)
@@ -71,7 +71,7 @@ class Emulator:
         """The value of `headset.source` that reaches this emulator."""
         return f"{self.firmware.spec.name}:{self.address}"
 
-    def inject(self, fault: Fault) -> None:
+    def inject(self, fault: InjectedFault) -> None:
         """Adds a fault, from any thread; one whose time has passed starts now."""
         self._injected.put(fault)
 
@@ -169,7 +169,7 @@ class Emulator:
         played_s = self.samples_played / self.firmware.rate_hz
         return bool(self._planned) and self._planned[0].at_s <= played_s
 
-    def _begin_fault(self, fault: Fault, now_s: float) -> None:
+    def _begin_fault(self, fault: InjectedFault, now_s: float) -> None:
         self._fault, self._due_s = fault.kind, now_s
         self._fault_end = self.samples_played + round(fault.seconds * self.firmware.rate_hz)
         if fault.kind == "unplug":

@@ -16,13 +16,13 @@ _FORM = re.compile(r"([a-z]+)\s*(?:@\s*([^:\s]+?)s?)?(?:\s*[:\s]\s*(\S+?)s?)?")
 
 
 @dataclass(frozen=True)
-class Fault:
+class InjectedFault:
     kind: str
     at_s: float  # of signal
     seconds: float
 
     @classmethod
-    def parse(cls, text: str) -> "Fault":
+    def parse(cls, text: str) -> "InjectedFault":
         """From KIND[@AT][:SECONDS]; with no AT, it is due at once."""
         match = _FORM.fullmatch(text.strip().lower())
         try:

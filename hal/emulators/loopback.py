@@ -14,7 +14,7 @@ from hal.headsets.settings import HeadsetSections, HeadsetSettings
 from hal.stream import Block, Source
 
 # Nothing is lost within a process, so on a busy computer a pause must not count as a gap.
-TIMEOUTS = Timeouts(start_s=60.0, break_s=60.0, stall_s=60.0, reconnect_s=60.0)
+TIMEOUTS = Timeouts(start_s=60.0, break_s=60.0, stall_s=60.0, reconnect_s=60.0, hang_s=60.0)
 
 
 class Loopback:

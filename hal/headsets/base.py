@@ -22,6 +22,7 @@ class Link(ABC):
 
     decoder: Decoder  # optional; a new one for each connection
     silence_cure = "Check that it is switched on, charged and in range."
+    open_limit_s = 30.0  # an `open` that takes longer is a hang
 
     def __init__(
         self, address: str | None, sections: HeadsetSections, stop: threading.Event
@@ -43,6 +44,9 @@ class Link(ABC):
     @abstractmethod
     def close(self) -> None:
         """Leave the device idle, whether or not `open` succeeded."""
+
+    def abort(self) -> None:  # noqa: B027 (most links hold nothing exclusive)
+        """Called from another thread after a hang: release what a new link will need."""
 
     def check(self) -> list[DeviceError]:
         """For `doctor`: look for the device, and return or raise its faults."""

@@ -1,16 +1,18 @@
 """From the config to a live headset."""
 
 import threading
+from collections.abc import Sequence
+from functools import partial
 
-from hal.errors import ConfigError, WakelineError
+from hal.errors import ConfigError, DeviceError, WakelineError
+from hal.faults import Fault
 from hal.headsets.base import HeadsetSpec
-from hal.headsets.headset import Headset, Timeouts
+from hal.headsets.headset import PART, Headset, Timeouts
 from hal.headsets.registry import parse_source
 from hal.headsets.settings import HeadsetSections
 from hal.montage import electrode
 from hal.motion.gyroscope import check_gyroscope, open_gyroscope
 from hal.motion.sensor import MotionSensor
-from hal.motion.track import MotionTrack
 from hal.stream import StreamInfo
 
 _UNUSED = {"", "-", "none", "off"}
@@ -27,25 +29,27 @@ def open_headset(
     """
     spec, address = parse_source(sections.headset.source)
     inputs = used_inputs(spec, sections)
-    stop = threading.Event()
-    link = spec.link(address, sections, stop)
+    make_link = partial(spec.link, address, sections)
+    make_link(threading.Event())  # it refuses a bad config here, and not later on its thread
     gyroscope = open_gyroscope(sections.gyroscope)
-    sensor = gyroscope or motion
-    track = MotionTrack(sensor, owns_sensor=gyroscope is not None) if sensor else None
-    has_motion = spec.has_motion or track is not None
+    has_motion = spec.has_motion or gyroscope is not None or motion is not None
     info = StreamInfo(spec.rate_hz, tuple(inputs.values()), (), has_motion, spec.name)
-    return Headset(info, spec.title, link, stop, list(inputs), track, timeouts or Timeouts())
+    timeouts = timeouts or Timeouts()
+    return Headset(info, spec.title, make_link, list(inputs), timeouts, gyroscope, motion)
 
 
-def check_headset(sections: HeadsetSections) -> list[str]:
-    """Faults of the headset and the gyroscope, each with its cure. Nothing is streamed."""
+def check_headset(sections: HeadsetSections) -> list[Fault]:
+    """The faults of the headset and the gyroscope, found without a monitor."""
+    errors: Sequence[WakelineError]
     try:
         spec, address = parse_source(sections.headset.source)
         used_inputs(spec, sections)
-        faults = list(map(str, spec.link(address, sections, threading.Event()).check()))
+        errors = spec.link(address, sections, threading.Event()).check()
     except WakelineError as error:
-        faults = [str(error)]
-    return faults + check_gyroscope(sections.gyroscope)
+        errors = [error]
+    except Exception as error:  # a plug-in's library has errors of its own
+        errors = [DeviceError(f"the headset failed ({error!r}).", "Switch it off and on.")]
+    return [Fault.from_error(PART, error) for error in errors] + check_gyroscope(sections.gyroscope)
 
 
 def used_inputs(spec: HeadsetSpec, sections: HeadsetSections) -> dict[int, str]:

@@ -1,20 +1,13 @@
 """Config tables of the headset and the separate gyroscope."""
 
-import re
 from pathlib import Path
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, SecretStr, field_validator
+from pydantic import Field, SecretStr, field_validator
 
-from hal.section import Section
+from hal.motion.settings import GyroscopeSettings
+from hal.section import Section, Unquoted
 from hal.stream import MAX_CHANNELS
-
-_NUMBER = re.compile(r"[1-9]\d?\d?|0x[0-9a-f]{2}", re.IGNORECASE)
-
-
-def _unquoted(value: object) -> object:
-    """A number that was typed in quotes, such as "12" or "0x69"."""
-    return int(value, 0) if isinstance(value, str) and _NUMBER.fullmatch(value) else value
 
 
 class HeadsetSettings(Section):
@@ -26,7 +19,7 @@ class HeadsetSettings(Section):
         max_length=MAX_CHANNELS,
         description='The electrode on each input, in order; "" leaves an input out',
     )
-    gain: Annotated[Literal[1, 2, 4, 6, 8, 12, 24], BeforeValidator(_unquoted)] = Field(
+    gain: Annotated[Literal[1, 2, 4, 6, 8, 12, 24], Unquoted] = Field(
         24, description="The Cyton's amplifier gain; lower it if dry electrodes rail"
     )
     adapter: str | None = Field(
@@ -49,19 +42,6 @@ class CortexSettings(Section):
     client_secret: SecretStr | None = Field(None, description="The secret itself")
     license: str | None = Field(None, description="A licence key, if Cortex does not find yours")
     ca_file: Path | None = Field(None, description="Emotiv's root certificate, rootCA.pem")
-
-
-class GyroscopeSettings(Section):
-    kind: Literal["mpu6050", "iio"] | None = Field(
-        None, description="A gyroscope on the head, used in place of the headset's own"
-    )
-    bus: int = Field(1, ge=0, le=255, description="mpu6050: the N of /dev/i2c-N")
-    address: Annotated[Literal[0x68, 0x69], BeforeValidator(_unquoted)] = Field(
-        0x68, description="mpu6050: 0x69 with AD0 high"
-    )
-    name: str | None = Field(
-        None, description="iio: the device's name, label or sysfs folder, if there are several"
-    )
 
 
 class HeadsetSections(Section):

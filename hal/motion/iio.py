@@ -4,8 +4,8 @@ import math
 from pathlib import Path
 
 from hal.errors import DeviceError
-from hal.headsets.settings import GyroscopeSettings
 from hal.motion.sensor import Vector
+from hal.motion.settings import GyroscopeSettings
 
 SYSFS = Path("/sys/bus/iio/devices")
 _G = 9.80665  # m/s²
@@ -66,8 +66,8 @@ class Gyroscope:
 
     def _unreadable(self, error: Exception) -> DeviceError:
         return DeviceError(
-            f"cannot read the gyroscope in {self._folder}: {error}. "
-            "Check its wiring, and that no other program has it."
+            f"cannot read the gyroscope in {self._folder}: {error}.",
+            "Check its wiring, and that no other program has it.",
         )
 
 
@@ -83,6 +83,8 @@ def _choose(name: str | None) -> Path:
     if len(wanted) == 1:
         return wanted[0]
     if not found:
-        raise DeviceError("there is no IIO gyroscope. Check its wiring and its dtoverlay line.")
+        raise DeviceError("there is no IIO gyroscope.", "Check its wiring and its dtoverlay line.")
     choices = ", ".join(" or ".join(names) for names in found.values())
-    raise DeviceError(f"cannot tell which IIO gyroscope to use. Set gyroscope.name to: {choices}.")
+    raise DeviceError(
+        "cannot tell which IIO gyroscope to use.", f"Set gyroscope.name to: {choices}."
+    )

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from smbus2 import SMBus
 
 from hal.errors import DeviceError
-from hal.headsets.settings import GyroscopeSettings
 from hal.motion.sensor import Vector
+from hal.motion.settings import GyroscopeSettings
 
 _RATE, _LOW_PASS, _GYRO_RANGE, _ACCEL_RANGE = 0x19, 0x1A, 0x1B, 0x1C
 _READINGS, _POWER, _IDENTITY = 0x3B, 0x6B, 0x75
@@ -40,7 +40,8 @@ class Gyroscope:
             if identity not in _IDENTITIES:
                 raise DeviceError(
                     f"the chip at {self._address:#x} on {self._path} is no MPU-6050 (a clock "
-                    "module has the same address). Tie AD0 high, and set address = 0x69."
+                    "module has the same address).",
+                    "Tie AD0 high, and set address = 0x69.",
                 )
         except DeviceError:
             self._bus.close()
@@ -81,5 +82,6 @@ class Gyroscope:
             cure = cures.get(error.errno or 0, "Check its wiring, and its address.")
             raise DeviceError(
                 f"cannot reach the MPU-6050 at {self._address:#x} on {self._path}: "
-                f"{error.strerror}. {cure}"
+                f"{error.strerror}.",
+                f"{cure}",
             ) from error

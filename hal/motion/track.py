@@ -14,8 +14,8 @@ _UNKNOWN = (np.nan, np.nan, np.nan)
 
 
 class MotionTrack:
-    def __init__(self, sensor: MotionSensor, owns_sensor: bool = False) -> None:
-        self._sensor, self._owns_sensor = sensor, owns_sensor
+    def __init__(self, sensor: MotionSensor) -> None:
+        self._sensor = sensor
         self._readings: deque[MotionReading] = deque(maxlen=_MAX_READINGS)
 
     def at(self, times_s: NDArray[np.float64]) -> tuple[Floats | None, Floats | None]:
@@ -33,10 +33,6 @@ class MotionTrack:
         for _ in range(int(latest[-1])):
             readings.popleft()
         return _if_known(held[:3]), _if_known(held[3:])
-
-    def close(self) -> None:
-        if self._owns_sensor:
-            self._sensor.close()
 
 
 def _if_known(values: Floats) -> Floats | None:

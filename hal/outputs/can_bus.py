@@ -25,8 +25,8 @@ _SEND_TIMEOUT_S = 0.02
 _IFF_UP = 1
 
 _QUEUE_FULL = DeviceError(
-    "nothing on the bus takes our frames, so they are dropped. "
-    "Check the wiring, the termination and the bit rate, and that the bus is awake."
+    "nothing on the bus takes our frames, so they are dropped.",
+    "Check the wiring, the termination and the bit rate, and that the bus is awake.",
 )
 
 
@@ -48,8 +48,9 @@ class _CanBus(Output):
     def _find_problem(self) -> WakelineError | None:
         if self._listener.bus_off:
             return DeviceError(
-                f"{self._settings.channel} is bus-off. Check the wiring and the bit rate; "
-                "with restart-ms set by `ip link`, it comes back by itself."
+                f"{self._settings.channel} is bus-off.",
+                "Check the wiring and the bit rate; "
+                "with restart-ms set by `ip link`, it comes back by itself.",
             )
         return _QUEUE_FULL if self._queue_full else self._listener.dbc_problem
 
@@ -131,13 +132,14 @@ def _require_device(settings: CanSettings) -> None:
         name, flags = settings.channel, NETWORK_INTERFACES / settings.channel / "flags"
         if not flags.exists():
             raise DeviceError(
-                f"there is no network interface {name}. Plug the adapter in or load its "
-                "overlay, or correct channel in [can]."
+                f"there is no network interface {name}.",
+                "Plug the adapter in or load its overlay, or correct channel in [can].",
             )
         if not int(flags.read_text(), 16) & _IFF_UP:
             raise DeviceError(
-                f"{name} is down. As root, run: "
-                f"ip link set {name} up type can bitrate {settings.bitrate} restart-ms 1000"
+                f"{name} is down.",
+                f"As root, run: "
+                f"ip link set {name} up type can bitrate {settings.bitrate} restart-ms 1000",
             )
 
 

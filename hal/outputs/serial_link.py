@@ -3,7 +3,7 @@
 from hal.errors import DeviceError
 from hal.outputs.base import Cue, Output, OutputContext, OutputSpec
 from hal.outputs.settings import SerialSettings
-from hal.serial_port import PORT_CURE, LinePort, require_port
+from hal.serial_port import PORT_CURE, SerialPort, require_port
 from hal.vehicle.report import SWITCHED_OFF, Report
 from hal.vehicle.schedule import SendTimer
 from hal.vehicle.sentences import acknowledge_pressed, status_sentence
@@ -11,20 +11,20 @@ from hal.vehicle.sentences import acknowledge_pressed, status_sentence
 PERIOD_S = 0.5  # as often as the status changes; it leaves room even at 4800 baud
 _READ_EVERY_S = 0.125
 _NOT_TAKING = DeviceError(
-    "the receiver takes no lines, so they are dropped. Check that it is reading."
+    "the receiver takes no lines, so they are dropped.", "Check that it is reading."
 )
 
 
 class _SerialLink(Output):
     def __init__(self, settings: SerialSettings, context: OutputContext) -> None:
-        self._port = LinePort(settings.port, settings.baud)
+        self._port = SerialPort(settings.port, settings.baud)
         self._context = context
         self._timer = SendTimer(PERIOD_S)
         self._counter = 0
         self._loop_lives = False
 
     def drive(self, cue: Cue, now: float) -> float:
-        for line in self._port.receive():
+        for line in self._port.read_lines():
             if (pressed := acknowledge_pressed(line)) is not None:
                 self._context.acknowledgements.observe("serial acknowledge line", pressed, now)
         self._loop_lives = cue.status is not None
@@ -42,7 +42,7 @@ class _SerialLink(Output):
             self._port.close()
 
     def _send(self, report: Report) -> None:
-        sent = self._port.send(status_sentence(report, self._counter))
+        sent = self._port.write_line(status_sentence(report, self._counter))
         self.problem = None if sent else _NOT_TAKING
         self._counter += 1
 

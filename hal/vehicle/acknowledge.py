@@ -4,6 +4,8 @@ import math
 import threading
 from dataclasses import dataclass
 
+from hal.faults import Fault, FaultKind
+
 STUCK_AFTER_S = 10.0  # nobody holds a button this long
 PRESS_LIFE_S = 2.0  # an older press answered some earlier alarm
 RUN_GAP_S = 5.0  # presses closer than this form a run
@@ -42,11 +44,15 @@ class Acknowledgements:
             pending_at, self._pending_at = self._pending_at, -math.inf
         return now - pending_at <= PRESS_LIFE_S
 
-    def fault(self, now: float) -> str | None:
+    def fault(self, now: float) -> Fault | None:
         with self._lock:
             for source, button in self._buttons.items():
                 if button.held_since is not None and now - button.held_since > STUCK_AFTER_S:
-                    return f"the {source} is stuck at pressed, and is ignored. Release it."
+                    return _ignored(f"the {source} is stuck at pressed", "Release it.")
                 if button.run > MAX_RUN and now - button.pressed_at < RUN_GAP_S:
-                    return f"the {source} keeps repeating, and is ignored. Check its wiring."
+                    return _ignored(f"the {source} keeps repeating", "Check its wiring.")
         return None
+
+
+def _ignored(reason: str, cure: str) -> Fault:
+    return Fault("acknowledge", FaultKind.DEGRADED, f"{reason}, and is ignored.", cure)

@@ -48,7 +48,8 @@ class Loop:
         self.thread.start()
 
     def fault(self, name):
-        return self.cabin.faults().get(name)
+        fault = self.cabin.faults().get(name)
+        return fault and fault.message
 
     def _run(self):
         while not self.stopping.is_set():

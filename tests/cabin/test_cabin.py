@@ -1,6 +1,7 @@
 import subprocess
 import sys
 import threading
+from dataclasses import replace
 
 import pytest
 from pydantic import ValidationError
@@ -8,7 +9,8 @@ from pydantic import ValidationError
 from edge.cabin import cabin as cabin_module
 from edge.cabin.cabin import check_cabin, open_cabin
 from edge.cabin.patterns import CHIME
-from hal.outputs import can_bus, worker
+from hal import supervisor
+from hal.outputs import can_bus, supervised
 from hal.outputs.light import strips
 from hal.outputs.settings import CabinSections
 from hal.status import Level, State, Status
@@ -16,7 +18,7 @@ from tests.cabin.rigs import ALARM, pitches, running, slcan, status, until, ws28
 
 
 def cabin_threads():
-    return [thread.name for thread in threading.enumerate() if thread.name.startswith("cabin-")]
+    return [thread.name for thread in threading.enumerate() if thread.name.startswith("device-")]
 
 
 def test_with_nothing_configured_nothing_happens():
@@ -42,7 +44,7 @@ loaded()
 
 
 def test_a_change_of_level_wakes_the_outputs_without_waiting_for_a_tick(pty, spi, monkeypatch):
-    monkeypatch.setattr(worker, "MAX_WAIT_S", 1000)
+    monkeypatch.setattr(supervised, "MAX_WAIT_S", 1000)
     monkeypatch.setattr(can_bus, "PERIOD_S", 1000)
     monkeypatch.setattr(
         "hal.outputs.light.animator._glow_at", lambda look, _: (look.steps[0][0], 1000)
@@ -97,7 +99,7 @@ def test_a_hung_output_is_reported_and_retried_and_holds_up_no_other(pty, spi, m
         return released.wait() if hanging.is_set() else show(strip, colour)
 
     monkeypatch.setattr(strips.Strip, "show", hang)
-    monkeypatch.setattr(worker, "HANG_S", 0.3)
+    monkeypatch.setattr(supervised, "LIMITS", replace(supervised.LIMITS, call_s=0.3))
     hanging.set()
     light = {"kind": "ws2812", "device": str(spi), "brightness": 1}
     try:
@@ -107,10 +109,10 @@ def test_a_hung_output_is_reported_and_retried_and_holds_up_no_other(pty, spi, m
             loop.status = ALARM
             until(lambda: (255, 0, 0) in ws2812_colours(spi) and not loop.fault("light"))
             hanging.set()
-            until(lambda: cabin_threads().count("cabin-light") == worker.MAX_THREADS)
+            until(lambda: cabin_threads().count("device-light") == supervisor.MAX_THREADS)
             lines = len(pty.sentences())
             until(lambda: sum(line["faults"] == "01" for line in pty.sentences()[lines:]) > 1)
-            assert cabin_threads().count("cabin-light") == worker.MAX_THREADS
+            assert cabin_threads().count("device-light") == supervisor.MAX_THREADS
             monkeypatch.setattr(cabin_module, "CLOSE_TIMEOUT_S", 0.1)
     finally:
         released.set()

@@ -203,7 +203,7 @@ def test_field_fault_14_bus_off_is_reported_and_recovery_is_not_hurried(kernel, 
 
 def test_the_check_names_the_cure_and_sends_nothing(kernel):
     def faults(**keys):
-        return "".join(check_cabin(CabinSections(can={"send_status": True, **keys})))
+        return "".join(map(str, check_cabin(CabinSections(can={"send_status": True, **keys}))))
 
     assert faults() == "" and kernel.attempts == 0
     assert "no network interface can1" in faults(channel="can1")

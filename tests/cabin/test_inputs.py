@@ -46,13 +46,13 @@ def test_each_press_counts_once():
 def test_pressed_repeated_for_ever_counts_once_and_is_reported(every_s):
     inputs = Acknowledgements()
     assert taken(inputs, [(n * every_s, True) for n in range(500)]) == [0]
-    assert "stuck" in inputs.fault(500 * every_s)
+    assert "stuck" in inputs.fault(500 * every_s).message
 
 
 def test_endless_pressing_and_releasing_is_ignored_until_it_stops():
     inputs = Acknowledgements()
     assert max(taken(inputs, [(n / 2, n % 2 == 0) for n in range(400)])) < 10
-    assert "repeating" in inputs.fault(200)
+    assert "repeating" in inputs.fault(200).message
     assert taken(inputs, [(210, True)]) == [210] and inputs.fault(210) is None
 
 

@@ -90,7 +90,7 @@ def test_a_plain_led_shows_the_brightness(tmp_path, full, colour, expected):
 def test_a_missing_led_names_those_there_are(tmp_path, monkeypatch):
     monkeypatch.setattr(lamps, "LEDS", tmp_path)
     folder_with(tmp_path / "ACT")
-    (fault,) = check_cabin(CabinSections(light={"kind": "led", "device": "cabin"}))
+    (fault,) = map(str, check_cabin(CabinSections(light={"kind": "led", "device": "cabin"})))
     assert "no LED cabin (found: ACT)" in fault
 
 

@@ -81,7 +81,7 @@ def test_a_port_that_vanishes_is_picked_up_again(pty):
     with running(serial={"port": pty.path}) as loop:
         until(pty.sentences)
         pty.unplug()
-        until(lambda: "No such file" in (loop.fault("serial") or ""))
+        until(lambda: "no serial port" in (loop.fault("serial") or ""))
         pty.plug()
         pty.received = b""
         until(lambda: pty.sentences() and not loop.fault("serial"))
@@ -91,4 +91,4 @@ def test_a_port_that_the_service_holds_says_so(pty):
     with running(serial={"port": pty.path}):
         until(pty.sentences)
         with running(serial={"port": pty.path}) as second:
-            assert "Stop the service" in until(lambda: second.fault("serial"))
+            assert "systemctl stop wakeline" in until(lambda: second.fault("serial"))

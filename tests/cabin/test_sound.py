@@ -151,4 +151,4 @@ def test_the_check_opens_the_card_and_plays_nothing(card):
     sections = CabinSections(sound={"device": card.name})
     assert check_cabin(sections) == [] and not card.samples().any()
     card.unplug()
-    assert "cabin does not play" in check_cabin(sections)[0]
+    assert "cabin does not play" in check_cabin(sections)[0].message

@@ -1,7 +1,8 @@
 import pytest
 
+from hal import serial_port
 from hal.headsets.devices import muse, thinkgear
-from hal.headsets.transports import cortex, serial_port
+from hal.headsets.transports import cortex
 from hal.motion import iio, mpu6050
 from tests.headsets.i2c import FakeBus
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from hal.emulators.emulator import Emulator
-from hal.emulators.faults import Fault
+from hal.emulators.faults import InjectedFault
 from hal.emulators.loopback import TIMEOUTS
 from hal.emulators.registry import firmware_for
 from hal.headsets.connect import open_headset
@@ -75,7 +75,7 @@ def require_tools(firmware):
 def emulated(device, source=None, *, speed=math.inf, faults=(), seconds=120):
     firmware = firmware_for(device) if isinstance(device, str) else device
     require_tools(firmware)
-    source, faults = source or noise_for(firmware, seconds), map(Fault.parse, faults)
+    source, faults = source or noise_for(firmware, seconds), map(InjectedFault.parse, faults)
     with (
         Emulator(firmware, source, speed=speed, faults=faults) as emulator,
         mock.patch.dict(os.environ, emulator.environment),
@@ -113,7 +113,7 @@ def first_samples(headset):
 
 def first_fault(headset):
     read_until(headset, lambda _: headset.has_failed and headset.fault)
-    return headset.fault
+    return headset.fault.message
 
 
 def wait_for(condition):

@@ -12,7 +12,7 @@ from edge.dsp.frame import Artifact, Contact
 from edge.dsp.frontend import FrontEnd
 from hal.emulators.devices.ganglion import Ganglion
 from hal.emulators.devices.muse import Athena, ClassicMuse
-from hal.emulators.faults import Fault
+from hal.emulators.faults import InjectedFault
 from hal.emulators.transports.bluez import BlueZ, Peripheral
 from hal.headsets.connect import check_headset, open_headset
 from hal.headsets.devices import muse, muse_packets
@@ -53,7 +53,7 @@ def test_field_fault_2_aborted_connections_are_retried_on_the_configured_adapter
             return BlueZ(peripheral, port, adapter="hci1")
 
     with emulated(OnUsbAdapter(), seconds=1) as emulator:
-        (fault,) = check_headset(rig.sections("muse", adapter="hci0"))
+        (fault,) = map(str, check_headset(rig.sections("muse", adapter="hci0")))
         assert "adapter is missing" in fault
         emulator.wire.connections_to_abort = 10**9
         with monkeypatch.context() as patch:
@@ -86,7 +86,7 @@ def test_field_fault_5_keep_alives_are_sent_on_every_connection(device, monkeypa
     with emulated(device, speed=1) as emulator, connected(emulator) as headset:
         heard = emulator.firmware.commands
         read_until(headset, lambda _: heard["k"] >= 2)
-        emulator.inject(Fault.parse("unplug:0.1"))
+        emulator.inject(InjectedFault.parse("unplug:0.1"))
         read_until(headset, lambda _: heard["p21"] >= 2)
         before = heard["k"]
         read_until(headset, lambda _: heard["k"] > before)
@@ -161,5 +161,5 @@ def test_ganglion_firmware_with_the_channel_4_bug_sends_no_motion():
 
 
 def test_a_computer_without_bluetooth():
-    (fault,) = check_headset(rig.sections("ganglion"))
+    (fault,) = map(str, check_headset(rig.sections("ganglion")))
     assert "systemctl start bluetooth" in fault

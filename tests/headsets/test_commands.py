@@ -15,11 +15,11 @@ from click.testing import CliRunner
 
 from edge.cli.main import wakeline as cli
 from edge.config import Config
+from hal import serial_port
 from hal.emulators.devices.cyton import Cyton
 from hal.emulators.devices.muse import ClassicMuse
 from hal.headsets.connect import check_headset
 from hal.headsets.devices.cyton import USB_ID
-from hal.headsets.transports import serial_port
 from hal.motion import mpu6050
 from tests.headsets import rig
 from tests.headsets.i2c import FakeBus, Mpu6050

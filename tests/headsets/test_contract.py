@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from hal.emulators.faults import Fault
+from hal.emulators.faults import InjectedFault
 from hal.emulators.registry import FIRMWARES, firmware_for
 from hal.emulators.signal import device_signal
 from hal.headsets import headset as headset_module
@@ -76,7 +76,7 @@ def test_survives_garbage_drops_and_unplugging(device):
         assert np.abs(late.microvolts() - sent[:, start : start + late.length]).max() < 0.3
 
         lost_before = headset.lost_samples
-        emulator.inject(Fault.parse("unplug:0.2"))
+        emulator.inject(InjectedFault.parse("unplug:0.2"))
         blocks += read_until(headset, lambda _: headset.has_failed)
         blocks += read_until(headset, lambda _: headset.lost_samples > lost_before)
         assert headset.fault is None
@@ -89,7 +89,7 @@ def test_field_fault_4_a_silent_link_is_reported_and_set_up_again(device, caplog
     brief = replace(rig.EAGER, break_s=0.1, stall_s=0.2, reconnect_s=0.5)
     with emulated(device, speed=1) as emulator, connected(emulator, brief) as headset:
         before = first_samples(headset)
-        emulator.inject(Fault.parse("stall:0.5"))
+        emulator.inject(InjectedFault.parse("stall:0.5"))
         wait_for(lambda: "sends no EEG" in caplog.text)
         blocks = read_until(headset, lambda block: block.length and headset.lost_samples)
     assert_in_order([before, *blocks])

@@ -65,7 +65,7 @@ def test_the_secret_and_the_token_stay_out_of_logs_and_messages(caplog):
 
 def test_an_untrusted_certificate_is_refused():
     with emulated("emotiv", seconds=1) as emulator:
-        (fault,) = check_headset(from_config(emulator, ca_file=None))
+        (fault,) = map(str, check_headset(from_config(emulator, ca_file=None)))
     assert "not trusted" in fault
     assert "ca_file" in fault
 
@@ -92,7 +92,7 @@ def test_each_refusal_says_what_to_do(attribute, value, words, monkeypatch):
 def test_a_service_that_is_down():
     with emulated("emotiv", seconds=1) as emulator:
         emulator.wire.set_plugged_in(False)
-        (fault,) = check_headset(rig.sections(emulator.source))
+        (fault,) = map(str, check_headset(rig.sections(emulator.source)))
     assert "Start the EMOTIV Launcher" in fault
 
 

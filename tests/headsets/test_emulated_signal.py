@@ -5,7 +5,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from hal.emulators.faults import Fault
+from hal.emulators.faults import InjectedFault
 from hal.emulators.signal import assign_inputs, device_signal
 from hal.errors import ConfigError
 from hal.headsets.devices.cyton import CYTON
@@ -60,17 +60,17 @@ def test_each_channel_goes_to_the_nearest_free_input(channels, inputs):
 @pytest.mark.parametrize(
     ("text", "fault"),
     [
-        ("drop@30:0.5", Fault("drop", 30, 0.5)),
-        ("Stall @ 2.5s", Fault("stall", 2.5, 3)),
-        ("unplug 5\r\n", Fault("unplug", 0, 5)),
-        ("garbage", Fault("garbage", 0, 0.1)),
+        ("drop@30:0.5", InjectedFault("drop", 30, 0.5)),
+        ("Stall @ 2.5s", InjectedFault("stall", 2.5, 3)),
+        ("unplug 5\r\n", InjectedFault("unplug", 0, 5)),
+        ("garbage", InjectedFault("garbage", 0, 0.1)),
     ],
 )
 def test_faults_as_people_type_them(text, fault):
-    assert Fault.parse(text) == fault
+    assert InjectedFault.parse(text) == fault
 
 
 @pytest.mark.parametrize("text", ["", "fire@1", "drop@-1", "drop@nan", "drop@1:0", "drop@1:2:3"])
 def test_a_mistyped_fault_shows_the_form(text):
     with pytest.raises(ConfigError, match="KIND@AT"):
-        Fault.parse(text)
+        InjectedFault.parse(text)

@@ -1,21 +1,25 @@
 import errno
 import math
+import threading
 from contextlib import closing
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from hal.faults import FaultKind
 from hal.headsets.connect import open_headset
-from hal.headsets.settings import GyroscopeSettings
 from hal.motion import iio, mpu6050
-from hal.motion.gyroscope import PolledGyroscope, check_gyroscope
+from hal.motion.gyroscope import LIMITS, PolledGyroscope, check_gyroscope
 from hal.motion.sensor import MotionReading
+from hal.motion.settings import GyroscopeSettings
 from hal.motion.track import MotionTrack
 from tests.headsets import rig
 from tests.headsets.i2c import FakeBus, Mpu6050
 
 MPU = GyroscopeSettings(kind="mpu6050")
+QUICK = replace(LIMITS, call_s=0.3, first_retry_s=0.01, last_retry_s=0.01)
 
 
 def wire_up(monkeypatch, chips, open_error=None):
@@ -54,13 +58,13 @@ def test_mpu6050_is_set_up_again_after_a_dip_in_its_supply(monkeypatch):
 )
 def test_mpu6050_faults_say_what_to_do(monkeypatch, chips, open_error, words):
     wire_up(monkeypatch, chips, open_error)
-    assert words in check_gyroscope(MPU)[0]
+    assert words in check_gyroscope(MPU)[0].message
 
 
 def test_a_gyroscope_that_comes_loose_is_found_again(monkeypatch):
     chips = {}
     wire_up(monkeypatch, chips)
-    with closing(PolledGyroscope(lambda: mpu6050.Gyroscope(MPU), retry_s=0.01)) as sensor:
+    with closing(PolledGyroscope(lambda: mpu6050.Gyroscope(MPU), QUICK)) as sensor:
         for _ in range(2):
             rig.wait_for(lambda: sensor.fault)
             sensor.drain()
@@ -69,8 +73,31 @@ def test_a_gyroscope_that_comes_loose_is_found_again(monkeypatch):
             chips.clear()
 
 
+def test_a_hung_read_is_reported_and_the_gyroscope_is_opened_again():
+    released, mended = threading.Event(), threading.Event()
+
+    def open_chip():
+        is_sound = mended.is_set()
+        return SimpleNamespace(
+            read=lambda: ((1, 2, 3), None) if is_sound else released.wait() and ((9, 9, 9), None),
+            close=lambda: None,
+        )
+
+    with closing(PolledGyroscope(open_chip, QUICK)) as sensor:
+        try:
+            fault = rig.wait_for(lambda: sensor.fault)
+            assert (fault.part, fault.kind) == ("gyroscope", FaultKind.HUNG)
+            mended.set()
+            rig.wait_for(lambda: sensor.fault is None)
+        finally:
+            released.set()
+        seen = []
+        rig.wait_for(lambda: seen.extend(sensor.drain()) or len(seen) > 5)
+    assert {reading.gyro_dps for reading in seen} == {(1, 2, 3)}
+
+
 def test_iio_units_offsets_and_choice_by_name():
-    assert "no IIO gyroscope" in check_gyroscope(GyroscopeSettings(kind="iio"))[0]
+    assert "no IIO gyroscope" in check_gyroscope(GyroscopeSettings(kind="iio"))[0].message
     add_iio(0, "thermometer")
     scales = {"in_anglvel_scale": 0.001, "in_anglvel_z_scale": 0.002, "in_accel_scale": 0.00980665}
     raw = axes("anglvel", 1000, -490, 1000) | axes("accel", 0, 0, 1000)
@@ -80,7 +107,7 @@ def test_iio_units_offsets_and_choice_by_name():
     assert accel_g == pytest.approx((0, 0, 1))
 
     add_iio(2, "l3gd20", label="head", **axes("anglvel", 0, 0, 0))
-    assert "bmi160 or iio:device1" in check_gyroscope(GyroscopeSettings(kind="iio"))[0]
+    assert "bmi160 or iio:device1" in check_gyroscope(GyroscopeSettings(kind="iio"))[0].message
     assert iio.Gyroscope(GyroscopeSettings(kind="iio", name="Head")).read() == ((0, 0, 0), None)
 
 

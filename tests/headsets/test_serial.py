@@ -44,7 +44,7 @@ def mute_port():
 
 
 def only_fault(source):
-    (fault,) = check_headset(rig.sections(source))
+    (fault,) = map(str, check_headset(rig.sections(source)))
     return fault
 
 

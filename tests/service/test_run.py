@@ -16,7 +16,7 @@ from edge.service.status_socket import StatusServer, ask
 from edge.service.storage import paths
 from edge.service.storage.trips import find_trip, list_trips
 from hal.emulators.emulator import Emulator
-from hal.emulators.faults import Fault
+from hal.emulators.faults import InjectedFault
 from hal.emulators.registry import firmware_for
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.recordings import open_recording
@@ -90,7 +90,7 @@ def internet_sockets(pid):
 
 
 def test_the_raw_recording_of_a_real_sleeper_replays_to_the_same_states(wakeline, config, sleeper):
-    with cyton(sleeper, speed=200, faults=[Fault.parse("drop@30:0.5")]) as emulator:
+    with cyton(sleeper, speed=200, faults=[InjectedFault.parse("drop@30:0.5")]) as emulator:
         path = config(emulator.source, wiring(emulator) + "[storage]\nraw_eeg = true")
         with Run("--config", path) as run:
             run.reaches("asleep")

@@ -6,10 +6,11 @@ import threading
 import pytest
 
 from edge.config.storage import ServiceSections
+from edge.service import persistence
 from edge.service.journal import BURST, WINDOW_S, LineWriter, RateLimit
-from edge.service.storage import clock, paths, profiles, storage
+from edge.service.persistence import Storage
+from edge.service.storage import clock, paths, profiles
 from edge.service.storage.checkpoint import RESUME_WITHIN_S, Checkpoint
-from edge.service.storage.storage import Storage
 from edge.service.storage.trips import find_trip
 from tests.service.support import INFO, noise, until
 
@@ -18,7 +19,7 @@ BASELINE = {"alpha": [1.5, 2.5]}
 
 @pytest.fixture(autouse=True)
 def quick_syncs(monkeypatch):
-    monkeypatch.setattr(storage, "SYNC_EVERY_S", 0.01)
+    monkeypatch.setattr(persistence, "SYNC_EVERY_S", 0.01)
 
 
 def open_storage(**tables):
@@ -103,7 +104,7 @@ def test_a_disk_that_hangs_holds_up_no_call_and_is_reported(monkeypatch):
     try:
         for number in range(10_000):
             store.log(number, "acknowledged")
-        assert "does not answer" in store.fault
+        assert "does not answer" in store.fault.message
     finally:
         answers.set()
     until(lambda: store.fault is None)

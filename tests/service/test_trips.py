@@ -204,7 +204,7 @@ def test_a_disk_error_is_a_fault_and_storing_resumes_by_itself(stored, monkeypat
         broken.setattr(os, "fsync", fail)
         for number in (1, 2, 3):
             book.write(second(number))
-            assert os.strerror(code) in book.fault
+            assert os.strerror(code) in book.fault.message
             now[0] += RETRY_S
     book.write(second(4))
     assert book.fault is None and numbers(stored) == [1, 2]

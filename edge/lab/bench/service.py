@@ -16,7 +16,7 @@ from typing import NamedTuple
 from edge.lab.bench.fake_outputs import FakeOutputs
 from edge.lab.bench.streams import Repeated
 from hal.emulators.emulator import Emulator
-from hal.emulators.faults import DEFAULT_SECONDS, Fault
+from hal.emulators.faults import DEFAULT_SECONDS, InjectedFault
 from hal.emulators.registry import firmware_for
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.errors import DeviceError
@@ -92,7 +92,7 @@ def measure_idle(seconds: float) -> tuple[float, Footprint]:
 def soak(source: Source, hours: int) -> Iterator[Footprint]:
     """As fast as it goes, with each kind of fault once an hour. A footprint after each hour."""
     faults = [
-        Fault(kind, hour * _HOUR_S + 600 * place, seconds)
+        InjectedFault(kind, hour * _HOUR_S + 600 * place, seconds)
         for hour in range(hours)
         for place, (kind, seconds) in enumerate(DEFAULT_SECONDS.items(), 1)
     ]
@@ -104,7 +104,10 @@ def soak(source: Source, hours: int) -> Iterator[Footprint]:
 
 @contextmanager
 def _service(
-    source: Source, speed: float, faults: Iterable[Fault] = (), env: dict[str, str] | None = None
+    source: Source,
+    speed: float,
+    faults: Iterable[InjectedFault] = (),
+    env: dict[str, str] | None = None,
 ) -> Iterator[_Service]:
     with ExitStack() as stack:
         folder = stack.enter_context(tempfile.TemporaryDirectory())

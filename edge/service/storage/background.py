@@ -10,7 +10,7 @@ Item = TypeVar("Item")
 _CLOSE_WAIT_S = 3.0  # a dead disk or a stuck reader must not hold up a shutdown
 
 
-class Background(Generic[Item]):
+class BackgroundWriter(Generic[Item]):
     """Hands items to `handle` on its own thread, in order, gathered for `gather_s`."""
 
     def __init__(

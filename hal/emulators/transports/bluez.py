@@ -73,7 +73,7 @@ class BlueZ(Wire):
     def exchange(self, outgoing: Sequence[Message], wait_s: float) -> list[Message]:
         self._runner.get_loop().run_until_complete(self._exchange(outgoing, wait_s))
         if not self._bus.connected:
-            raise DeviceError("the emulator's dbus-daemon has ended. Start the emulator again.")
+            raise DeviceError("the emulator's dbus-daemon has ended.", "Start the emulator again.")
         self.is_backed_up = bool(self._unsent)
         written, self._written = self._written, []
         return written
@@ -231,11 +231,11 @@ def _start_bus(stack: ExitStack) -> str:
         )
     except FileNotFoundError as error:
         raise DeviceError(
-            "a Bluetooth emulator needs dbus-daemon. Run `sudo apt install dbus`."
+            "a Bluetooth emulator needs dbus-daemon.", "Run `sudo apt install dbus`."
         ) from error
     stack.enter_context(daemon)
     stack.callback(daemon.terminate)
     assert daemon.stdout is not None
     if not daemon.stdout.readline():
-        raise DeviceError(f"dbus-daemon cannot listen in {folder}. Set TMPDIR to a short path.")
+        raise DeviceError(f"dbus-daemon cannot listen in {folder}.", "Set TMPDIR to a short path.")
     return f"unix:path={folder / 'bus'}"

@@ -14,7 +14,7 @@ from pathlib import Path
 
 from hal.emulators.base import Message, Wire
 from hal.errors import DeviceError
-from hal.headsets.transports.serial_port import open_serial
+from hal.serial_port import SerialPort
 
 _SETTLE_S = 1.0  # for a host that opens the port, and neither flushes it nor writes
 
@@ -107,7 +107,7 @@ class _RealPort(_Line):
     def __init__(self, path: str, baud: int) -> None:
         super().__init__()
         self.address = path
-        self._port = open_serial(path, baud)
+        self._port = SerialPort(path, baud)
         self._fd = self._port.fileno()
 
     def set_plugged_in(self, is_plugged_in: bool) -> None:
@@ -118,5 +118,5 @@ class _RealPort(_Line):
 
     def _read(self, fd: int, events: int) -> bytes:
         if events & (select.POLLHUP | select.POLLERR):
-            raise DeviceError(f"{self.address} has gone. Plug it in, and start again.")
+            raise DeviceError(f"{self.address} has gone.", "Plug it in, and start again.")
         return super()._read(fd, events)

@@ -114,7 +114,7 @@ def _certificate(folder: Path) -> tuple[Path, ssl.SSLContext]:
         subprocess.run([*command.split(), *names, *files], check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError) as error:
         raise DeviceError(
-            "the Cortex emulator needs openssl. Run `sudo apt install openssl`."
+            "the Cortex emulator needs openssl.", "Run `sudo apt install openssl`."
         ) from error
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain(certificate, key)

@@ -10,11 +10,12 @@ from functools import partial
 from pathlib import Path
 
 from hal.errors import DeviceError
-from hal.headsets.base import FoundDevice, HeadsetSpec, Scan
+from hal.headsets.base import BATCH_S, FoundDevice, HeadsetSpec, Scan
 from hal.headsets.connect import used_inputs
 from hal.headsets.decoder import Counter, Decoder, HeldMotion, Scale, int24s
 from hal.headsets.settings import HeadsetSections
-from hal.headsets.transports.serial_port import SerialLink, SerialPort, only_port, usb_ports
+from hal.headsets.transports.serial_link import SerialLink, only_port
+from hal.serial_port import SerialPort, usb_ports
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +117,7 @@ class CytonDecoder(Decoder):
 
 
 class CytonLink(SerialLink):
-    baud, goodbye = BAUD, b"s"
+    baud, stop_command = BAUD, b"s"
     silence_cure = "Check the board's battery, and that its switch is at PC."
 
     def __init__(
@@ -146,8 +147,8 @@ class CytonLink(SerialLink):
         has_daisy = _identify(port, self.stop)
         if self._daisy and not has_daisy:
             raise DeviceError(
-                f"the Cyton on {port.path} has no Daisy. Seat the module firmly, "
-                "or use the source cyton."
+                f"the Cyton on {port.path} has no Daisy.",
+                "Seat the module firmly, or use the source cyton.",
             )
         return has_daisy
 
@@ -166,19 +167,20 @@ class CytonLink(SerialLink):
 def _identify(port: SerialPort, stop: threading.Event) -> bool:
     """Tells whether the board has a Daisy, or raises if there is no board."""
     _send(port, b"s", stop)  # opening the port does not reset the board: it may be streaming
-    port.read()
+    port.read(BATCH_S)
     _send(port, b"v", stop)
     reply = _reply(port, stop, _RESET_S, after=b"OpenBCI")
     if b"OpenBCI" not in reply and b"Failure" in reply:
         raise DeviceError(
-            f"the dongle on {port.path} cannot reach the Cyton. Switch the board on (to PC), "
-            "check its battery, and bring it closer."
+            f"the dongle on {port.path} cannot reach the Cyton.",
+            "Switch the board on (to PC), check its battery, and bring it closer.",
         )
     if END_OF_REPLY in reply:  # a compatible board may have a banner of its own
         return b"Daisy" in reply
     raise DeviceError(
-        f"no Cyton answers on {port.path}. Switch the board on (to PC), set the dongle's switch "
-        "to GPIO 6, and check the port with `wakeline devices`."
+        f"no Cyton answers on {port.path}.",
+        "Switch the board on (to PC), set the dongle's switch "
+        "to GPIO 6, and check the port with `wakeline devices`.",
     )
 
 
@@ -214,8 +216,8 @@ def _latency_warning(path: str) -> DeviceError | None:
     if milliseconds <= 1:
         return None
     return DeviceError(
-        f"the latency timer of {path} is {milliseconds} ms, so samples arrive in bursts. "
-        "Copy systemd/70-wakeline.rules to /etc/udev/rules.d, and plug the dongle in again."
+        f"the latency timer of {path} is {milliseconds} ms, so samples arrive in bursts.",
+        "Copy systemd/70-wakeline.rules to /etc/udev/rules.d, and plug the dongle in again.",
     )
 
 

@@ -116,6 +116,7 @@ def _numbers(row: Mapping[str, Any], names: Sequence[str]) -> list[float]:
 
 
 class EmotivLink(Link):
+    open_limit_s = 150.0  # the sum of Cortex's time-outs, two of them for Emotiv's servers
     """The address is a headset's id, or the URL of a Cortex service."""
 
     decoder: CortexDecoder
@@ -145,15 +146,15 @@ class EmotivLink(Link):
         has_known_rate = (settings.get("eegRate") or RATE_HZ) in (RATE_HZ, 2 * RATE_HZ)
         if not (has_known_rate and set(ELECTRODES) <= set(columns["eeg"])):
             raise DeviceError(
-                f"{headset['id']} is not supported. Use an EPOC, EPOC+ or EPOC X, "
-                "set to 128 or 256 Hz."
+                f"{headset['id']} is not supported.",
+                "Use an EPOC, EPOC+ or EPOC X, set to 128 or 256 Hz.",
             )
         self.decoder = CortexDecoder(columns, settings)
 
     def read(self) -> list[Run]:
         assert self._cortex is not None
         if self.decoder.has_ended:
-            raise DeviceError(f"the Emotiv has disconnected. {self.silence_cure}")
+            raise DeviceError("the Emotiv has disconnected.", f"{self.silence_cure}")
         if not self._is_behind:
             self.stop.wait(BATCH_S)
         count = 0
@@ -193,7 +194,9 @@ class EmotivLink(Link):
             cortex.call(method, **credentials).get("accessGranted")
             for method in ("hasAccessRight", "requestAccess")
         ):
-            raise DeviceError("Cortex has not granted access. Approve it in the EMOTIV Launcher.")
+            raise DeviceError(
+                "Cortex has not granted access.", "Approve it in the EMOTIV Launcher."
+            )
         cortex.call("controlDevice", command="refresh")
         return cortex
 
@@ -230,8 +233,8 @@ class EmotivLink(Link):
 
     def _not_found(self) -> DeviceError:
         return DeviceError(
-            f"Cortex finds no headset{f' {self.address}' if self.address else ''}. "
-            "Switch it on, and plug its dongle in."
+            f"Cortex finds no headset{f' {self.address}' if self.address else ''}.",
+            "Switch it on, and plug its dongle in.",
         )
 
 

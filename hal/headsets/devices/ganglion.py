@@ -111,7 +111,7 @@ class GanglionLink(BleLink):
     async def _start(self, client: BleakClient) -> None:
         if not all(client.services.get_characteristic(uuid) for uuid in (NOTIFY, WRITE, VERSION)):
             raise DeviceError(
-                f"{client.address} is no Ganglion. Check the address with `wakeline devices`."
+                f"{client.address} is no Ganglion.", "Check the address with `wakeline devices`."
             )
         text = bytes(await client.read_gatt_char(VERSION))
         version = tuple(map(int, re.findall(rb"\d+", text)))

@@ -36,8 +36,9 @@ class MuseLink(BleLink):
             await self._leave_bootloader(client, "v6" if is_athena else "v1")
         if muse.CONTROL not in offered or not (is_athena or offered.issuperset(muse.EEG)):
             raise DeviceError(
-                f"{client.address} speaks neither Muse protocol. Muse 2016, 2, S and S Athena "
-                "are supported; check the address with `wakeline devices`."
+                f"{client.address} speaks neither Muse protocol.",
+                "Muse 2016, 2, S and S Athena "
+                "are supported; check the address with `wakeline devices`.",
             )
         await (self._start_athena(client) if is_athena else self._start_classic(client, offered))
         self._keep_alive_due_s = time.monotonic() + KEEP_ALIVE_S
@@ -46,7 +47,9 @@ class MuseLink(BleLink):
         if (await self._ask(client, ask_version)).get("ap") == "bootloader":
             await self._send(client, "*1")
             await self._wait_until(lambda: not client.is_connected, 2 * _REPLY_S)
-            raise DeviceError("the Muse was in its bootloader, and is restarting. Wait a moment.")
+            raise DeviceError(
+                "the Muse was in its bootloader, and is restarting.", "Wait a moment."
+            )
 
     async def _start_classic(self, client: BleakClient, offered: set[str]) -> None:
         for uuid in (*muse.EEG, muse.GYRO, muse.ACCEL, muse.TELEMETRY):

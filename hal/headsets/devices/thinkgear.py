@@ -4,9 +4,10 @@ import time
 from pathlib import Path
 
 from hal.errors import DeviceError
-from hal.headsets.base import FoundDevice, HeadsetSpec, Scan
+from hal.headsets.base import BATCH_S, FoundDevice, HeadsetSpec, Scan
 from hal.headsets.decoder import Decoder, Scale
-from hal.headsets.transports.serial_port import SerialLink, SerialPort, only_port, usb_ports
+from hal.headsets.transports.serial_link import SerialLink, only_port
+from hal.serial_port import SerialPort, usb_ports
 
 RATE_HZ = 512
 BAUD, DONGLE_BAUD = 57600, 115200
@@ -96,20 +97,21 @@ class ThinkGearLink(SerialLink):
     def open(self) -> None:
         """A module streams unasked; a dongle runs faster, and must be told to connect."""
         port = self._open_port()
-        self.goodbye = b""
+        self.stop_command = b""
         if not self._is_dongle and self._hears_samples(port, _LISTEN_S):
             self._is_dongle = False
             return
         if self._is_dongle is not False:
             port.set_baud(DONGLE_BAUD)
             port.write(DONGLE_CONNECT)
-            self.goodbye = DONGLE_DISCONNECT
+            self.stop_command = DONGLE_DISCONNECT
             if self._hears_samples(port, _PAIR_S):
                 self._is_dongle = True
                 return
         raise DeviceError(
-            f"no ThinkGear sends raw EEG on {port.path}. Switch the headset on and check its "
-            f"battery; a bare module must be set to {BAUD} baud."
+            f"no ThinkGear sends raw EEG on {port.path}.",
+            f"Switch the headset on and check its "
+            f"battery; a bare module must be set to {BAUD} baud.",
         )
 
     def _only_port(self) -> str:
@@ -119,7 +121,7 @@ class ThinkGearLink(SerialLink):
         self.decoder = decoder = ThinkGearDecoder()
         deadline_s = time.monotonic() + wait_s
         while not (decoder.has_samples or self.stop.is_set()) and time.monotonic() < deadline_s:
-            decoder.feed(port.read())
+            decoder.feed(port.read(BATCH_S))
         return decoder.has_samples
 
 

@@ -29,29 +29,36 @@ SCAN_S = 8.0
 CONNECT_S = 15.0
 FAILURES_BEFORE_RESET = 3  # of the adapter itself; a headset that is switched off is not one
 _SET_UP_S = 45.0  # for a whole attempt: BlueZ may never answer a call
-_GOODBYE_S = 2.0
+_DISCONNECT_S = 2.0
 # A read takes about ten. But dbus-fast reads until the bus is empty, and an emulator at full speed
 # can keep it from emptying for minutes of signal.
 _MAX_NOTIFICATIONS = 2**17
 _BEHIND_NOTIFICATIONS = 48  # in a read: several times what a headset sends in that time
 _BLUETOOTH_ERRORS = (BleakError, DBusError, AuthError, InvalidAddressError, OSError, EOFError)
-_CURES = {  # by what the error says
+_EXPLANATIONS = {  # a cause and a cure, by words in the error: bleak has no type for most of these
     ("AccessDenied", "NotAuthorized", "AuthError", "PermissionError"): (
-        "no permission to use Bluetooth. Run `sudo usermod -aG bluetooth $USER`, then log in again."
+        "no permission to use Bluetooth.",
+        "Run `sudo usermod -aG bluetooth $USER`, then log in again.",
     ),
     ("ServiceUnknown", "NameHasNoOwner", "FileNotFound", "ConnectionRefused", "InvalidAddress"): (
-        "the Bluetooth service is not running. Run `sudo systemctl start bluetooth`."
+        "the Bluetooth service is not running.",
+        "Run `sudo systemctl start bluetooth`.",
     ),
     ("No powered", "NotReady"): (
-        "Bluetooth is switched off. Run `rfkill unblock bluetooth` and `bluetoothctl power on`."
+        "Bluetooth is switched off.",
+        "Run `rfkill unblock bluetooth` and `bluetoothctl power on`.",
     ),
     ("No Bluetooth adapters", "adapter '"): (
-        "the Bluetooth adapter is missing. Plug one in, and check adapter under [headset]."
+        "the Bluetooth adapter is missing.",
+        "Plug one in, and check adapter under [headset].",
     ),
-    ("InProgress",): "the Bluetooth adapter is stuck in a scan. If this lasts, plug it in again.",
+    ("InProgress",): (
+        "the Bluetooth adapter is stuck in a scan.",
+        "If this lasts, plug it in again.",
+    ),
     ("abort-by-local", "TimeoutError"): (
-        "Bluetooth connections keep failing, as they do when Wi-Fi shares the radio. Switch Wi-Fi "
-        "off, or plug in a USB adapter and set adapter under [headset]."
+        "Bluetooth connections keep failing, as they do when Wi-Fi shares the radio.",
+        "Switch Wi-Fi off, or plug in a USB adapter and set adapter under [headset].",
     ),
 }
 
@@ -60,6 +67,7 @@ class BleLink(Link):
     """Its event loop runs only inside its methods, so a slow reader holds the bus back."""
 
     title: str
+    open_limit_s = _SET_UP_S + 15.0
 
     def __init__(
         self, address: str | None, sections: HeadsetSections, stop: threading.Event
@@ -105,15 +113,15 @@ class BleLink(Link):
         self._decode()
         runs = self.decoder.take()
         if not runs and not self._client.is_connected:
-            raise DeviceError(f"the {self.title} has disconnected. {self.silence_cure}")
+            raise DeviceError(f"the {self.title} has disconnected.", f"{self.silence_cure}")
         return runs
 
     def close(self) -> None:
         client, self._client = self._client, None
         if client is not None:
-            for goodbye in (self._halt, BleakClient.disconnect):
+            for step in (self._halt, BleakClient.disconnect):
                 with suppress(Exception):  # the link may be in any state
-                    self._run(asyncio.wait_for(goodbye(client), _GOODBYE_S))
+                    self._run(asyncio.wait_for(step(client), _DISCONNECT_S))
         if self._runner is not None:
             self._runner.close()
             self._runner = None
@@ -141,7 +149,7 @@ class BleLink(Link):
         while not (task.done() or self.stop.is_set()):
             await asyncio.wait([task], timeout=2 * BATCH_S)
         if task.cancel():
-            await asyncio.wait([task], timeout=_GOODBYE_S)
+            await asyncio.wait([task], timeout=_DISCONNECT_S)
             raise DeviceError("closed.")
         task.result()
 
@@ -168,8 +176,9 @@ class BleLink(Link):
         if device is None:
             self._adapter_failures = 0
             raise DeviceError(
-                f"found no {self.title}{f' {self.address}' if self.address else ''}. Switch it "
-                "on, close any phone app that uses it, and look for it with `wakeline devices`."
+                f"found no {self.title}{f' {self.address}' if self.address else ''}.",
+                "Switch it "
+                "on, close any phone app that uses it, and look for it with `wakeline devices`.",
             )
         return device
 
@@ -217,10 +226,10 @@ def scan_advertisements(adapter: str | None, scan_s: float) -> list[Advertisemen
 
 def explain(error: Exception) -> DeviceError:
     text = f"{type(error).__name__} {getattr(error, 'type', '')} {error}"
-    for signs, cure in _CURES.items():
+    for signs, explanation in _EXPLANATIONS.items():
         if any(sign in text for sign in signs):
-            return DeviceError(cure)
-    return DeviceError(f"Bluetooth failed ({error}). Switch the headset off and on.")
+            return DeviceError(*explanation)
+    return DeviceError(f"Bluetooth failed ({error}).", "Switch the headset off and on.")
 
 
 def _advert(device: BLEDevice, data: AdvertisementData) -> Advertisement:

@@ -33,8 +33,10 @@ _SILENT = logging.Logger("cortex", logging.CRITICAL + 1)
 
 
 class RefusedError(DeviceError):
-    def __init__(self, message: str, code: object) -> None:
-        super().__init__(message)
+    """Cortex answered with a JSON-RPC error, whose number is `code`."""
+
+    def __init__(self, cause: str, cure: str, code: object) -> None:
+        super().__init__(cause, cure)
         self.code = code
 
 
@@ -79,12 +81,12 @@ class Cortex:
             )
         except ssl.SSLCertVerificationError as error:
             raise DeviceError(
-                f"the certificate of {url} is not trusted ({error.verify_message}). "
-                "Set ca_file under [cortex] to Emotiv's rootCA.pem."
+                f"the certificate of {url} is not trusted ({error.verify_message}).",
+                "Set ca_file under [cortex] to Emotiv's rootCA.pem.",
             ) from error
         except (OSError, ValueError, WebSocketException) as error:
             raise DeviceError(
-                f"no Cortex service answers at {url}. Start the EMOTIV Launcher, and log in."
+                f"no Cortex service answers at {url}.", "Start the EMOTIV Launcher, and log in."
             ) from error
 
     def call(self, method: str, **params: object) -> Any:
@@ -100,7 +102,7 @@ class Cortex:
                 if "error" in reply:
                     raise self.refusal(method, reply["error"])
                 return reply.get("result")
-        raise DeviceError(f"Cortex does not answer {method}. Restart the EMOTIV Launcher.")
+        raise DeviceError(f"Cortex does not answer {method}.", "Restart the EMOTIV Launcher.")
 
     def receive(self, wait_s: float) -> bytes | None:
         try:
@@ -109,7 +111,7 @@ class Cortex:
             return None
         except (OSError, WebSocketException) as error:
             raise DeviceError(
-                f"the Cortex service at {self._url} has gone. Start the EMOTIV Launcher."
+                f"the Cortex service at {self._url} has gone.", "Start the EMOTIV Launcher."
             ) from error
 
     def refusal(self, what: str, error: dict[str, Any]) -> RefusedError:
@@ -117,7 +119,8 @@ class Cortex:
         for secret in filter(None, self._secrets):
             text = text.replace(secret, "[secret]")
         return RefusedError(
-            f"Cortex refused {what}: {text}. Check the client id and secret, and in the EMOTIV "
+            f"Cortex refused {what}: {text}.",
+            "Check the client id and secret, and in the EMOTIV "
             "Launcher that you are logged in with a licence for raw EEG.",
             error.get("code"),
         )

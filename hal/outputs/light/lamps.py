@@ -41,8 +41,8 @@ class LedLamp:
         if not self._folder.is_dir():
             found = ", ".join(sorted(path.name for path in LEDS.glob("*"))) or "none"
             raise DeviceError(
-                f"there is no LED {settings.device} (found: {found}). "
-                "Load its overlay, or correct device in [light]."
+                f"there is no LED {settings.device} (found: {found}).",
+                "Load its overlay, or correct device in [light].",
             )
         _require_writable(self._folder / "brightness")
         self._full = int((self._folder / "max_brightness").read_text())
@@ -80,7 +80,7 @@ class PwmLamp:
         count = int((self._chip / "npwm").read_text())
         if max(self._channels) >= count:
             raise DeviceError(
-                f"the PWM chip has channels 0 to {count - 1}. Correct channels in [light]."
+                f"the PWM chip has channels 0 to {count - 1}.", "Correct channels in [light]."
             )
         _require_writable(self._chip / "export")
 
@@ -116,6 +116,7 @@ def _find_pwm_chip(wanted: str | None) -> Path:
             return chips[name]
     raise DeviceError(
         f"there is no PWM chip {wanted or 'for the GPIO header'} "
-        f"(found: {', '.join(sorted(chips)) or 'none'}). Put dtoverlay=pwm-2chan in "
-        "/boot/firmware/config.txt and reboot, or set device in [light] to one that was found."
+        f"(found: {', '.join(sorted(chips)) or 'none'}).",
+        "Put dtoverlay=pwm-2chan in "
+        "/boot/firmware/config.txt and reboot, or set device in [light] to one that was found.",
     )

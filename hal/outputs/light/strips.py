@@ -51,8 +51,9 @@ class Strip:
             self._fd = os.open(self._path, os.O_WRONLY | os.O_APPEND | os.O_NONBLOCK | os.O_NOCTTY)
         except FileNotFoundError:
             raise DeviceError(
-                f"{self._path} is missing. Put dtparam=spi=on in /boot/firmware/config.txt and "
-                "reboot, or correct device in [light]."
+                f"{self._path} is missing.",
+                "Put dtparam=spi=on in /boot/firmware/config.txt and "
+                "reboot, or correct device in [light].",
             ) from None
         self._needs_setup = stat.S_ISCHR(os.fstat(self._fd).st_mode)
 
@@ -61,7 +62,7 @@ class Strip:
             self._set_up_bus()
         frame = self._frame(colour, self._leds)
         if os.write(self._fd, frame) != len(frame):
-            raise DeviceError(f"{self._path} took part of a frame. Lower leds in [light].")
+            raise DeviceError(f"{self._path} took part of a frame.", "Lower leds in [light].")
 
     def close(self) -> None:
         os.close(self._fd)
@@ -73,6 +74,6 @@ class Strip:
             fcntl.ioctl(self._fd, SPI_IOC_WR_MAX_SPEED_HZ, struct.pack("I", self._clock_hz))
         except OSError as error:
             raise DeviceError(
-                f"{self._path} is no SPI device ({error.strerror}). Correct device in [light]."
+                f"{self._path} is no SPI device ({error.strerror}).", "Correct device in [light]."
             ) from None
         self._needs_setup = False

@@ -10,14 +10,14 @@ from hal.outputs.light.animator import Animator
 from hal.outputs.node import protocol
 from hal.outputs.settings import NodeSettings
 from hal.outputs.sound.sequencer import Beeper
-from hal.serial_port import PORT_CURE, LinePort, require_port
+from hal.serial_port import PORT_CURE, SerialPort, require_port
 
 SILENT_AFTER_S = 2.0  # it reports at least four times a second
 _BAUD = 115_200  # USB ignores it
 _READ_EVERY_S = 0.1
 _KEEP_ALIVE_S = 0.25
 _NO_SENSOR = DeviceError(
-    "the node finds no MPU-6050. Check its wires to GP4 and GP5, or set motion = false."
+    "the node finds no MPU-6050.", "Check its wires to GP4 and GP5, or set motion = false."
 )
 
 
@@ -27,7 +27,7 @@ class _Node(Output):
         self._context = context
         self._animator = Animator(settings.brightness)
         self._beeper = Beeper()
-        self._port = LinePort(settings.port, _BAUD)
+        self._port = SerialPort(settings.port, _BAUD)
         self._sent: tuple[Colour, int] | None = None
         self._sent_at = self._taken_at = -math.inf
         self._heard_at = self._motion_at = time.monotonic()
@@ -67,10 +67,10 @@ class _Node(Output):
 
     def _send(self, colour: Colour, hz: int, flags: int = 0) -> None:
         flags |= protocol.WANT_MOTION if self._settings.motion else 0
-        self._port.send(protocol.command_line(flags, self._settings.brightness, colour, hz))
+        self._port.write_line(protocol.command_line(flags, self._settings.brightness, colour, hz))
 
     def _listen(self, now: float) -> bool:
-        readings = list(filter(None, map(protocol.parse_reading, self._port.receive())))
+        readings = list(filter(None, map(protocol.parse_reading, self._port.read_lines())))
         for reading in readings:
             age_s = (readings[-1].node_ms - reading.node_ms) % 65536 / 1000
             self._take(reading, now - age_s)
@@ -78,8 +78,8 @@ class _Node(Output):
             self._heard_at = now
         elif now - self._heard_at > SILENT_AFTER_S:
             raise DeviceError(
-                f"no cabin node answers on {self._settings.port}. Check the port, copy "
-                "hal/pico/*.py to the Pico, and plug it in again."
+                f"no cabin node answers on {self._settings.port}.",
+                "Check the port, copy hal/pico/*.py to the Pico, and plug it in again.",
             )
         return bool(readings)
 

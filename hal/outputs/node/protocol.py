@@ -42,7 +42,7 @@ def parse_reading(line: bytes) -> Reading | None:
         return None
     if body[0] != VERSION:
         raise DeviceError(
-            f"the node speaks version {body[0]}, not {VERSION}. Copy hal/pico/*.py to it again."
+            f"the node speaks version {body[0]}, not {VERSION}.", "Copy hal/pico/*.py to it again."
         )
     if len(body) != _READING.size + 1:
         return None

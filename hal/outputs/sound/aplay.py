@@ -27,12 +27,12 @@ def _command(device: str) -> list[str]:
     ]
 
 
-def _refusal(device: str, complaints: bytes) -> str:
-    reason = complaints.decode(errors="replace").strip().rpartition("\n")[2]
-    return f"{device} does not play ({reason or 'aplay ended'}). {_CURE}"
+def _refusal(device: str, stderr: bytes) -> DeviceError:
+    reason = stderr.decode(errors="replace").strip().rpartition("\n")[2]
+    return DeviceError(f"{device} does not play ({reason or 'aplay ended'}).", _CURE)
 
 
-def probe(device: str) -> str | None:
+def probe(device: str) -> DeviceError | None:
     """Open the device and play nothing. Busy is no fault: a running service holds it."""
     result = subprocess.run(
         [*_command(device), "--nonblock"],
@@ -49,7 +49,7 @@ def probe(device: str) -> str | None:
 class Aplay:
     def __init__(self, device: str) -> None:
         self._device = device
-        self._complaints = b""
+        self._stderr_tail = b""
         self._process = subprocess.Popen(
             _command(device),
             stdin=subprocess.PIPE,
@@ -71,9 +71,9 @@ class Aplay:
         """Samples that aplay has yet to take. Raises if it has ended."""
         ended = self._process.poll() is not None
         with contextlib.suppress(BlockingIOError):  # notes of underruns would fill the pipe
-            self._complaints = os.read(self._errors.fileno(), 1 << 16) or self._complaints
+            self._stderr_tail = os.read(self._errors.fileno(), 1 << 16) or self._stderr_tail
         if ended:
-            raise DeviceError(_refusal(self._device, self._complaints))
+            raise _refusal(self._device, self._stderr_tail)
         waiting = fcntl.ioctl(self._input, termios.FIONREAD, bytes(4))
         return int.from_bytes(waiting, sys.byteorder) // SAMPLE_BYTES
 
@@ -87,7 +87,9 @@ class Aplay:
     def hung(self) -> DeviceError:
         """End it, so that what it holds is never played late; the error to raise."""
         self._process.kill()
-        return DeviceError(f"{self._device} takes no sound. Replug it, or stop what else uses it.")
+        return DeviceError(
+            f"{self._device} takes no sound.", "Replug it, or stop what else uses it."
+        )
 
     def close(self) -> None:
         self._input.close()

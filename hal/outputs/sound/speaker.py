@@ -64,8 +64,8 @@ def _read_files(settings: SoundSettings) -> tuple[dict[str, Floats], list[str]]:
 
 def _check(settings: SoundSettings) -> None:
     problems = _read_files(settings)[1]
-    if problem := probe(settings.device):
-        problems.append(problem)
+    if refusal := probe(settings.device):
+        raise DeviceError(" ".join([*problems, refusal.cause]), refusal.cure)
     if problems:
         raise DeviceError(" ".join(problems))
 

@@ -39,7 +39,7 @@ class CanListener:
         self.error: Exception | None = None  # what ended the reading
         self.dbc_problem: ConfigError | None = None
         self.bus_off = False
-        self._thread = threading.Thread(target=self._run, name="cabin-can-reader", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="device-can-reader", daemon=True)
         self._thread.start()
 
     def stop(self) -> None:

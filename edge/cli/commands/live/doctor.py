@@ -58,8 +58,9 @@ def command(path: Path | None, source: str | None, config_only: bool) -> None:
     default_data = paths.SERVICE_DATA if is_service else paths.own_data_folder()
     data = config.storage.folder or default_data
     faults += _show("storage", checks.storage_faults(config, data), str(data))
-    for advice in (*checks.cabin_advice(config), *(checks.machine_advice() if is_service else ())):
-        click.echo(f"note   {advice}")
+    notes = (*checks.cabin_advice(config), *checks.plugin_advice())
+    for advice in (*notes, *(checks.machine_advice() if is_service else ())):
+        click.echo(printable(f"note   {advice}"))
     sys.exit(1 if faults else 0)
 
 
@@ -80,15 +81,22 @@ def _check_service(config: Config) -> int:
 
 def _check_devices(config: Config, running: Document | None) -> int:
     if running is None:
-        headset, cabin = check_headset(config), check_cabin(config)
+        found = [(f.part, f.message) for f in (*check_headset(config), *check_cabin(config))]
     else:  # it holds the devices, and probing them would disturb it
-        faults = {part: text for part, text in running["faults"].items() if part != "storage"}
-        headset = [faults.pop("headset")] if "headset" in faults else []
-        cabin = [f"{part}: {text}" for part, text in faults.items()]
-    tables = [output.name for output in configured_outputs(config)]
-    return _show("headset", headset, str(config.headset.source)) + _show(
-        "cabin", cabin, ", ".join(tables) or "nothing is configured"
-    )
+        found = [(part, text) for part, text in running["faults"].items() if part != "storage"]
+    headset, detectors, cabin = [], [], []
+    for part, text in found:
+        table, _, name = part.partition(".")
+        if table in ("headset", "gyroscope"):
+            headset.append(text)
+        elif table == "detectors":
+            detectors.append(f"{name}: {text}")
+        else:
+            cabin.append(f"{part}: {text}")
+    tables = ", ".join(output.name for output in configured_outputs(config))
+    faults = _show("headset", headset, str(config.headset.source))
+    faults += _show("cabin", cabin, tables or "nothing is configured")
+    return faults + (_show("detectors", detectors, "") if detectors else 0)
 
 
 def _run_using(path: Path | None, config: Config) -> Document | None:

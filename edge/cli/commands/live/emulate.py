@@ -14,7 +14,7 @@ import click
 
 from edge.cli.recording_options import Hints, open_file, recording_options
 from hal.emulators.emulator import Emulator
-from hal.emulators.faults import Fault
+from hal.emulators.faults import InjectedFault
 from hal.emulators.registry import FIRMWARES, firmware_for
 from hal.errors import ConfigError
 from hal.stream import Source
@@ -49,7 +49,7 @@ def command(
     further lines are NAME=VALUE, the environment that a host needs to reach it. Playing starts
     when a host starts the stream. Type a fault, such as `drop` or `unplug:5`, to play it now.
     """
-    firmware, planned = firmware_for(device), [Fault.parse(text) for text in faults]
+    firmware, planned = firmware_for(device), [InjectedFault.parse(text) for text in faults]
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
         suppress(KeyboardInterrupt),
@@ -91,7 +91,7 @@ def _take_typed_faults(emulator: Emulator) -> None:
         with suppress(OSError), os.fdopen(0, "rb", buffering=0, closefd=False) as lines:
             for line in filter(bytes.strip, lines):
                 try:
-                    emulator.inject(Fault.parse(line.decode(errors="replace")))
+                    emulator.inject(InjectedFault.parse(line.decode(errors="replace")))
                 except ConfigError as error:
                     print(f"wakeline: {error}", file=sys.stderr)
 

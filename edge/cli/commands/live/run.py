@@ -20,6 +20,7 @@ from edge.service.journal import LineWriter, logging_to_stderr
 from edge.service.systemd import Notifier
 from edge.service.wording import as_duration, describe, describe_service
 from hal.errors import DeviceError
+from hal.faults import FaultKind
 from hal.status import Level
 
 _SEARCH_S = 20.0  # a radio may need several tries; a port that fails once will fail again
@@ -75,11 +76,11 @@ def with_source(config: Config, source: str | None) -> Config:
 
 def _give_up_on_a_fault(daemon: Daemon, config: Config, update: Update) -> None:
     fault = daemon.headset.fault
-    if fault is None or fault.startswith("connecting"):
+    if fault is None or fault.kind is FaultKind.CONNECTING:
         return
     if "/" in (config.headset.source or "") or update.t >= _SEARCH_S:
         daemon.close()
-        raise DeviceError(f"{fault} To wait for the headset, add --wait.")
+        raise DeviceError(fault.cause, f"{fault.cure} To wait for the headset, add --wait.".strip())
 
 
 def _view(output: LineWriter, *, jsonl: bool, is_service: bool) -> Callable[[Update], None]:

@@ -12,8 +12,10 @@ from edge.cabin.cabin import SPEED_FAULT_AFTER_S, Cabin, open_cabin
 from edge.config import load_config
 from edge.service.storage.paths import SERVICE_CONFIG
 from hal.errors import ConfigError
-from hal.outputs.worker import CONNECT_HANG_S, HANG_S
+from hal.faults import Fault
+from hal.outputs.supervised import LIMITS
 from hal.status import Level, State, Status
+from hal.supervisor import CONFIRM_HANG_S
 
 _STEPS = (
     (State.LEARNING, Level.NONE, "white, slowly pulsing; the chime"),
@@ -29,7 +31,7 @@ _PUBLISH_EVERY_S = 0.1
 
 @dataclass
 class _Findings:
-    faults: dict[str, str] = field(default_factory=dict)
+    faults: dict[str, Fault] = field(default_factory=dict)
     presses: int = 0
 
 
@@ -63,9 +65,9 @@ def command(config_path: Path | None, seconds: float) -> None:
                 "[buzzer], [can], [serial] or [node]: see docs/cabin.md."
             )
         # Some faults take time to show, however short the steps are.
-        patience_s = SPEED_FAULT_AFTER_S if config.can and config.can.speed else HANG_S
-        cabin.wait_until_tried(CONNECT_HANG_S)
-        earliest_end = time.monotonic() + patience_s + 2 * _PUBLISH_EVERY_S
+        shortest_s = SPEED_FAULT_AFTER_S if config.can and config.can.speed else LIMITS.call_s
+        cabin.wait_until_tried(LIMITS.connect_s)
+        earliest_end = time.monotonic() + shortest_s + CONFIRM_HANG_S + 3 * _PUBLISH_EVERY_S
         for state, level, expected in _STEPS:
             click.echo(f"{state.value:<10}  level {level:d}  {expected}")
             _hold(cabin, state, level, time.monotonic() + seconds, findings)

@@ -21,6 +21,7 @@ from edge.service.loop import run_loop
 from edge.service.pacing import Paced
 from edge.service.wording import as_duration, describe
 from hal.errors import ConfigError
+from hal.faults import Fault
 from hal.outputs.settings import CabinSections
 
 _SLOWEST = 0.01
@@ -59,7 +60,7 @@ def command(
             updates = run_loop(Paced(recording, speed) if speed else recording, monitor, cabin)
             if not (jsonl and sys.stdout.isatty()):
                 updates = _with_progress(updates, recording.duration_s, bar_only=jsonl)
-            told: dict[str, str] = {}
+            told: dict[str, Fault] = {}
             for update in updates:
                 summary.add(update)
                 if jsonl:
@@ -69,7 +70,7 @@ def command(
     click.echo(summary.text(file.name), err=jsonl)
 
 
-def _tell_new_faults(faults: dict[str, str], told: dict[str, str]) -> None:
+def _tell_new_faults(faults: dict[str, Fault], told: dict[str, Fault]) -> None:
     for name, fault in faults.items():
         if told.get(name) != fault:
             click.echo(f"wakeline: {name}: {fault}", err=True)

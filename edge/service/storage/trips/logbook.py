@@ -9,6 +9,7 @@ from edge.config.storage import StorageSettings
 from edge.service.storage.durable import Document, make_private_folder
 from edge.service.storage.trips import retention
 from edge.service.storage.trips.writer import TripWriter
+from hal.faults import Fault, FaultKind
 from hal.stream import Block, StreamInfo
 
 RETRY_S = 10.0  # after a disk error
@@ -41,9 +42,9 @@ class Logbook:
         self._prune_at_bytes = 0
         self._retry_at_s = 0.0
         self._last_sample = 0
-        self._standing: dict[str, Entry] = {}  # faults that a new trip must start with
+        self._active_faults: dict[str, Entry] = {}  # faults that a new trip must start with
         self.number: int | None = None
-        self.fault: str | None = None
+        self.fault: Fault | None = None
 
     def write(self, items: list[Entry | Block]) -> None:
         """Everything given is on the disk when this returns, or is lost to a fault."""
@@ -59,7 +60,7 @@ class Logbook:
         finally:
             self._is_first = self._is_first and not items
             for item in items:
-                self._note_standing(item)
+                self._track_faults(item)
 
     def close(self, reason: str) -> None:
         try:
@@ -71,7 +72,7 @@ class Logbook:
         if isinstance(item, Entry):
             trip = self._trip_at(round(item.t * self._info.rate_hz))
             trip.log(*item)
-            self._note_standing(item)
+            self._track_faults(item)
             return
         if item.start - self._last_sample > LONGEST_GAP_S * self._info.rate_hz:
             if not item.length:
@@ -97,7 +98,7 @@ class Logbook:
         trip = TripWriter(self._data, self._info, {**about, "continues": self.number}, origin)
         self.number, self._is_first = trip.number, False
         self._last_sample = max(self._last_sample, origin)
-        for entry in self._standing.values():
+        for entry in self._active_faults.values():
             trip.log(*entry)
         return trip
 
@@ -121,16 +122,19 @@ class Logbook:
         self._retry_at_s = self._monotonic() + RETRY_S
         self.fault = storage_fault(self._data, error)
 
-    def _note_standing(self, item: Entry | Block) -> None:
+    def _track_faults(self, item: Entry | Block) -> None:
         if isinstance(item, Entry) and item.kind == "fault":
-            self._standing[item.fields["part"]] = item
+            self._active_faults[item.fields["part"]] = item
         elif isinstance(item, Entry) and item.kind == "recovered":
-            self._standing.pop(item.fields["part"], None)
+            self._active_faults.pop(item.fields["part"], None)
 
 
-def storage_fault(data: Path, error: OSError) -> str:
-    return (
+def storage_fault(data: Path, error: OSError, kind: FaultKind = FaultKind.FAILED) -> Fault:
+    return Fault(
+        "storage",
+        kind,
         f"cannot write to {data} ({error.strerror or error}), so nothing is stored; warnings "
-        "still work. Free some space, check the card and the folder's owner, or set "
-        "storage.folder to another place."
+        "still work.",
+        "Free some space, check the card and the folder's owner, or set storage.folder to "
+        "another place.",
     )

@@ -10,10 +10,11 @@ from pathlib import Path
 
 from edge.config.storage import ServiceSections
 from edge.service.storage import paths, profiles
-from edge.service.storage.background import Background
+from edge.service.storage.background import BackgroundWriter
 from edge.service.storage.checkpoint import Checkpoint
 from edge.service.storage.durable import Document
 from edge.service.storage.trips.logbook import Entry, Logbook, storage_fault
+from hal.faults import Fault, FaultKind
 from hal.stream import Block, StreamInfo
 
 SYNC_EVERY_S = 2.0  # with a raw record's second, this leaves a slow card 2 of the 5 s allowed
@@ -38,7 +39,7 @@ class Storage:
         self._profile_path = (
             profiles.profile_path(self._data, driver, info.device) if driver else None
         )
-        self._profile_fault: str | None = None
+        self._profile_fault: Fault | None = None
         self._checkpointed_s = self._profiled_s = -math.inf
         self.resume = checkpoint.load() if checkpoint else None
         self.profile = _load_in_time(self._profile_path) if self._profile_path else None
@@ -48,7 +49,7 @@ class Storage:
         self._keeps_trips = settings.storage.trip_log or self._keeps_raw
         self._logbook = Logbook(self._data, settings.storage, info, about)
         self._end_reason = "crashed"
-        self._trips = Background(
+        self._trips = BackgroundWriter(
             "trips",
             self._logbook.write,
             capacity=_BACKLOG_ITEMS,
@@ -56,17 +57,17 @@ class Storage:
             finish=lambda: self._logbook.close(self._end_reason),
         )
         # Each has its own thread, so that a card that hangs does not stop the checkpoints.
-        self._checkpoints = Background("checkpoints", self._save_checkpoint, capacity=4)
-        self._profiles = Background("profiles", self._save_profile, capacity=4)
+        self._checkpoints = BackgroundWriter("checkpoints", self._save_checkpoint, capacity=4)
+        self._profiles = BackgroundWriter("profiles", self._save_profile, capacity=4)
 
     @property
     def trip_number(self) -> int | None:
         return self._logbook.number
 
     @property
-    def fault(self) -> str | None:
+    def fault(self) -> Fault | None:
         if self._trips.is_stuck:
-            return storage_fault(self._data, OSError("the disk does not answer"))
+            return storage_fault(self._data, OSError("the disk does not answer"), FaultKind.HUNG)
         return self._logbook.fault or self._profile_fault
 
     def log(self, t: float, kind: str, fields: Document | None = None) -> None:
