@@ -7,6 +7,8 @@ from hal.errors import WakelineError
 
 
 class FaultKind(StrEnum):
+    """How a part is failing."""
+
     CONNECTING = "connecting"  # the first attempt has not ended yet
     FAILED = "failed"  # missing, refused or raised an error: the part does nothing
     HUNG = "hung"  # a call into it does not return

@@ -5,6 +5,8 @@ from enum import IntEnum, StrEnum
 
 
 class State(StrEnum):
+    """The driver's state, or why it is not known."""
+
     LEARNING = "learning"
     ALERT = "alert"
     DROWSY = "drowsy"
@@ -19,6 +21,8 @@ class State(StrEnum):
 
 
 class Level(IntEnum):
+    """How urgent the warning is."""
+
     NONE = 0
     NUDGE = 1  # light
     WARNING = 2  # sound

@@ -49,7 +49,7 @@ class Block:
     rails: tuple[float | Floats, float | Floats] | None = None  # counts at or past these clip
     gyro_dps: Floats | None = None  # (3, n)
     accel_g: Floats | None = None  # (3, n)
-    off_skin: Mask | None = None  # (EEG channels,): the device's own word for the whole block
+    off_skin: Mask | None = None  # (EEG channels,): lead-off as the device reports it
 
     @property
     def length(self) -> int:

@@ -1,7 +1,7 @@
 """What each state and level looks and sounds like.
 
-Looks differ in rhythm as well as colour, and tones in rhythm as well as pitch, so that a lamp
-of one colour, a colour-blind driver and a buzzer of one pitch lose nothing.
+Light patterns and tones differ in rhythm as well as in colour or pitch, so that they stay distinct
+on a lamp of one colour, to a colour-blind driver and on a buzzer of one pitch.
 """
 
 import math
@@ -20,18 +20,18 @@ VIOLET: Colour = (110, 0, 140)  # not monitoring: like none of the warnings
 
 _LEARNING = LightPattern(Level.NONE, (LightStep(SOFT_WHITE, 2.0), LightStep(FAINT_WHITE, 2.0)))
 # The alarm flashes at 2 Hz; above 3 Hz a light can set off a seizure.
-_GLOWS = {
+_STEPS = {
     Level.NONE: (LightStep(FAINT_GREEN, 1.0),),
     Level.NUDGE: (LightStep(DAYLIGHT_BLUE, 1.0),),
     Level.WARNING: (LightStep(ORANGE, 0.5), LightStep(DIM_ORANGE, 0.5)),
     Level.ALARM: (LightStep(RED, 0.25), LightStep(DARK, 0.25)),
 }
 # A warning that outlasts the signal keeps its colour, and takes turns with violet.
-_GLOWS_WITHOUT_SIGNAL = {
+_STEPS_WITHOUT_SIGNAL = {
     Level.NONE: (LightStep(VIOLET, 0.5), LightStep(DARK, 1.5)),
     Level.NUDGE: (LightStep(DAYLIGHT_BLUE, 1.5), LightStep(VIOLET, 0.5)),
-    Level.WARNING: (*_GLOWS[Level.WARNING], LightStep(ORANGE, 0.5), LightStep(VIOLET, 0.5)),
-    Level.ALARM: (*_GLOWS[Level.ALARM], LightStep(RED, 0.25), LightStep(VIOLET, 0.25)),
+    Level.WARNING: (*_STEPS[Level.WARNING], LightStep(ORANGE, 0.5), LightStep(VIOLET, 0.5)),
+    Level.ALARM: (*_STEPS[Level.ALARM], LightStep(RED, 0.25), LightStep(VIOLET, 0.25)),
 }
 
 
@@ -48,7 +48,7 @@ _NOTES_BY_CAUSE = {
 _WARNING_PAUSE_S, _WARNING_GAINS = 3.0, (0.3, 0.6)  # a soft start: a startled driver swerves
 _ALARM_PAUSE_S, _ALARM_GAINS = 0.25, (0.6, 1.0)
 _REMINDER_S = 60.0  # the light says "not monitoring" all the time; the tone only reminds
-_FLAPPING_S = 8.0  # a loose electrode must not beep without end, yet each loss is told within 10 s
+_FLAPPING_S = 8.0  # rate limit for a loose electrode; each loss is still announced within 10 s
 
 CHIME = Tone("chime", _notes((523, 659, 784, 1047), 0.12, 0.02), math.inf, 0.4, 0.4, math.inf)
 SIGNAL_LOST = Tone(
@@ -60,7 +60,7 @@ SIGNAL_LOST = Tone(
     _FLAPPING_S,
 )
 
-_NOT_MONITORING = LightPattern(Level.NONE, _GLOWS_WITHOUT_SIGNAL[Level.NONE])
+_NOT_MONITORING = LightPattern(Level.NONE, _STEPS_WITHOUT_SIGNAL[Level.NONE])
 STARTING = Cue(None, _NOT_MONITORING, (CHIME,))
 STALLED = Cue(None, _NOT_MONITORING, (SIGNAL_LOST,))
 
@@ -75,16 +75,16 @@ def cause_of(status: Status, earlier: State | None) -> State | None:
 def cue_for(status: Status, cause: State | None) -> Cue:
     lost = (SIGNAL_LOST,) if status.state is State.NO_SIGNAL else ()
     if status.level < Level.WARNING:
-        return Cue(status, _look(status), (CHIME, *lost))
-    return Cue(status, _look(status), (_warning_tone(status.level, cause), *lost))
+        return Cue(status, _pattern(status), (CHIME, *lost))
+    return Cue(status, _pattern(status), (_warning_tone(status.level, cause), *lost))
 
 
-def _look(status: Status) -> LightPattern:
+def _pattern(status: Status) -> LightPattern:
     if status.state is State.NO_SIGNAL:
-        return LightPattern(status.level, _GLOWS_WITHOUT_SIGNAL[status.level])
+        return LightPattern(status.level, _STEPS_WITHOUT_SIGNAL[status.level])
     if status.state is State.LEARNING and status.level == Level.NONE:
         return _LEARNING
-    return LightPattern(status.level, _GLOWS[status.level])
+    return LightPattern(status.level, _STEPS[status.level])
 
 
 def _warning_tone(level: Level, cause: State | None) -> Tone:

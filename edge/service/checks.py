@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from edge.config import Config
+from edge.detectors.registry import DETECTORS, find_detector
 from edge.service.storage import paths, profiles
 from hal import plugins
 from hal.headsets.registry import RESERVED_NAMES, load_headset
@@ -49,6 +50,7 @@ def cabin_advice(config: Config) -> Iterator[str]:
 
 def plugin_advice() -> Iterator[str]:
     """Installed plug-ins that are broken, or ignored because their name is taken."""
+    yield from plugins.plugin_problems(plugins.DETECTORS, {*DETECTORS, "off"}, find_detector)
     yield from plugins.plugin_problems(plugins.HEADSETS, RESERVED_NAMES, load_headset)
     yield from plugins.plugin_problems(plugins.OUTPUTS, reserved_names(Config), load_output)
 

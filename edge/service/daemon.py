@@ -23,7 +23,7 @@ from hal.headsets.connect import open_headset
 from hal.status import Level, State, Status
 from hal.stream import Block, StreamInfo
 
-_BEFORE_THE_FIRST = Update(0.0, Status(State.NO_SIGNAL, Level.NONE, None, None, 0.0), {})
+_NO_UPDATE_YET = Update(0.0, Status(State.NO_SIGNAL, Level.NONE, None, None, 0.0), {})
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +37,12 @@ class _ObservedMonitor(Monitor):
 
 
 class Daemon:
-    """A context manager. To the loop it is the source, so that it sees every block go by."""
+    """One live run, as a context manager. It wraps the headset, so that it can record blocks."""
 
     def __init__(self, config: Config, config_path: Path | None, notifier: Notifier) -> None:
         self._config, self._notifier = config, notifier
         self._config_path = config_path and str(config_path.resolve())
-        self._latest = _BEFORE_THE_FIRST
+        self._latest = _NO_UPDATE_YET
         self._is_stopping = self._is_parked = self._is_report_due = False
         self._faults: dict[str, Fault] = {}
         self._status_server: StatusServer | None = None
@@ -120,7 +120,7 @@ class Daemon:
 
     def _report(self) -> None:
         self._is_report_due = False
-        if self._latest is _BEFORE_THE_FIRST:
+        if self._latest is _NO_UPDATE_YET:
             self._cabin.publish_starting(self._latest.status)
         if self._status_server:
             self._status_server.publish(self._status_report())

@@ -41,7 +41,7 @@ class LineWriter:
 
 
 class RateLimit(logging.Filter):
-    """Counts by `topic`, or by place in the code, so that a flapping device silences no other."""
+    """Limits lines by `topic` or call site, so that one flapping device silences no other."""
 
     def __init__(self, monotonic: Callable[[], float] = time.monotonic) -> None:
         super().__init__()

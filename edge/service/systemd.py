@@ -6,6 +6,8 @@ from contextlib import suppress
 
 
 class Notifier:
+    """Sends readiness, status and watchdog messages, as sd_notify does."""
+
     def __init__(self) -> None:
         # Taken out of the environment, so that no child process speaks for the service.
         address = os.environ.pop("NOTIFY_SOCKET", "")

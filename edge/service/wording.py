@@ -15,5 +15,5 @@ def describe(state: State, level: Level) -> str:
 
 def describe_service(state: State) -> str:
     """For the journal and `systemctl status`, which others can read: nothing about the driver."""
-    is_judging = state not in (State.NO_SIGNAL, State.LEARNING)
-    return "monitoring" if is_judging else describe(state, Level.NONE)
+    is_monitoring = state not in (State.NO_SIGNAL, State.LEARNING)
+    return "monitoring" if is_monitoring else describe(state, Level.NONE)

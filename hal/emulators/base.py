@@ -13,6 +13,8 @@ from hal.headsets.base import HeadsetSpec
 
 
 class Message(NamedTuple):
+    """Bytes on the wire, in either direction."""
+
     data: bytes
     channel: str = ""  # a BLE characteristic's UUID
 
@@ -60,7 +62,7 @@ class Firmware(ABC):
         """Packets for a whole number of `samples_a_packet`."""
 
     def flush(self) -> list[Message]:
-        """At the source's end, a packet for samples that still wait for company."""
+        """At the source's end, the last, partly filled packet."""
         return []
 
     def halt(self) -> None:

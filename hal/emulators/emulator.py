@@ -20,7 +20,7 @@ _BURST_S = 0.02  # of work, before packets go out and commands are heard
 _MAX_BURST_STEPS = 25
 _IDLE_S = 0.02
 _MAX_CATCH_UP_S = 2.0
-_AFTERMATH_S = 0.25  # at real speed after a fault too: a flood would pass for a late backlog
+_RECOVERY_S = 0.25  # at real speed after a fault too: the host would take a burst for a backlog
 
 
 class Emulator:
@@ -151,7 +151,7 @@ class Emulator:
         packets = self.firmware.encode(signal.padded(self.firmware.samples_a_packet))
         self.samples_played += signal.length
         played_since_fault_s = (self.samples_played - self._fault_end) / self.firmware.rate_hz
-        speed = 1.0 if played_since_fault_s < _AFTERMATH_S else self._speed
+        speed = 1.0 if played_since_fault_s < _RECOVERY_S else self._speed
         self._due_s += signal.length / self.firmware.rate_hz / speed
         if self._is_out():
             packets = []

@@ -17,6 +17,8 @@ _FORM = re.compile(r"([a-z]+)\s*(?:@\s*([^:\s]+?)s?)?(?:\s*[:\s]\s*(\S+?)s?)?")
 
 @dataclass(frozen=True)
 class InjectedFault:
+    """A fault to play: its kind, when it starts and how long it lasts."""
+
     kind: str
     at_s: float  # of signal
     seconds: float

@@ -16,6 +16,8 @@ _MAX_RHYTHM_SAMPLES = 1_000_000  # of all channels; a larger drive repeats them,
 
 
 class Scene(NamedTuple):
+    """One stretch of the simulated drive."""
+
     name: str
     seconds: int
     amplitudes_uv: tuple[float, float, float, float]  # RMS of delta, theta, alpha, fast activity

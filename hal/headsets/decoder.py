@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 
 from hal.stream import Floats, Mask
 
-MOTION_HOLD_S = 0.5  # several readings of the slowest sensor; an older one says nothing of now
+MOTION_HOLD_S = 0.5  # several readings of the slowest sensor; an older one is stale
 _MOTION_BACKLOG = 12  # readings; a radio delivers a few packets at once
 _UNKNOWN = (math.nan, math.nan, math.nan)
 
 
 @dataclass(frozen=True)
 class Scale:
+    """How a converter's counts become microvolts, and the counts at which it clips."""
+
     uv: float  # a count
     offset_uv: float = 0.0  # at count 0
     rails: tuple[float, float] | None = None
@@ -25,10 +27,10 @@ class Scale:
 
 @dataclass(frozen=True)
 class Run:
-    """Consecutive samples of all the device's inputs."""
+    """Consecutive samples of all the device's inputs, as `Link.read` returns them."""
 
     lost: int  # samples missing just before these, by the device's counter
-    counter_span: int | None  # samples in a turn of that counter: it cannot see whole turns
+    counter_span: int | None  # samples after which that counter wraps; None with no counter
     counts: NDArray[np.int32] | Floats  # (inputs, n)
     scale: Scale
     gyro_dps: Floats | None = None
@@ -54,7 +56,7 @@ class Counter:
 
 
 class HeldMotion:
-    """Spreads a slow sensor's readings over the EEG samples."""
+    """Upsamples a slow motion sensor to the EEG rate, by sample and hold."""
 
     def __init__(self, eeg_rate_hz: float, rate_hz: float) -> None:
         self._spacing = int(eeg_rate_hz / rate_hz)  # rounded down, so that no backlog builds

@@ -11,6 +11,8 @@ from hal.stream import MAX_CHANNELS
 
 
 class HeadsetSettings(Section):
+    """The config table [headset]."""
+
     source: str | None = Field(
         None, description="DEVICE or DEVICE:ADDRESS, as `wakeline devices` prints it"
     )
@@ -34,6 +36,8 @@ class HeadsetSettings(Section):
 
 
 class CortexSettings(Section):
+    """The config table [cortex]."""
+
     url: str = Field(
         "wss://localhost:6868", pattern=r"^wss://\S+$", description="Emotiv's Cortex service"
     )
@@ -45,6 +49,8 @@ class CortexSettings(Section):
 
 
 class HeadsetSections(Section):
+    """The config tables of the headset and the gyroscope."""
+
     headset: HeadsetSettings = HeadsetSettings()
     cortex: CortexSettings = CortexSettings()
     gyroscope: GyroscopeSettings = GyroscopeSettings()

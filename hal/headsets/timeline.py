@@ -50,7 +50,7 @@ class Arrival:
 
     runs: Sequence[Run]
     now_s: float
-    follows_break: bool = False  # a silence so long that the counter may have come round
+    follows_break: bool = False  # a silence so long that the counter may have wrapped around
     is_first: bool = False  # of a connection, whose counter starts anywhere
 
 
@@ -91,7 +91,7 @@ class Timeline:
         return starts
 
     def _lost_before(self, run: Run, unexplained: int, after_break: bool) -> int:
-        """The counter is exact but blind to whole turns; the clock is rough but sees them."""
+        """The counter gives the loss modulo its span, and the clock the number of wraps."""
         if run.counter_span is not None:
             turns = round(unexplained / run.counter_span) if run.lost or after_break else 0
             return run.lost + turns * run.counter_span

@@ -45,6 +45,8 @@ class _Axes:
 
 
 class Gyroscope:
+    """An IIO gyroscope, with its accelerometer if it has one."""
+
     def __init__(self, settings: GyroscopeSettings) -> None:
         self._folder = SYSFS
         try:

@@ -8,12 +8,16 @@ _MAX_READINGS = 256  # 5 s at the cabin node's 50 Hz
 
 
 class MotionReading(NamedTuple):
+    """Rotation in degrees a second and acceleration in g, at a monotonic time."""
+
     monotonic_s: float
     gyro_dps: Vector
     accel_g: Vector | None
 
 
 class MotionSensor(Protocol):
+    """A source of head motion that is separate from the headset."""
+
     def drain(self) -> list[MotionReading]:
         """The readings since the last call, oldest first. It never blocks and never raises."""
 

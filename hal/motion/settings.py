@@ -8,6 +8,8 @@ from hal.section import Section, Unquoted
 
 
 class GyroscopeSettings(Section):
+    """The config table [gyroscope]."""
+
     kind: Literal["mpu6050", "iio"] | None = Field(
         None, description="A gyroscope on the head, used in place of the headset's own"
     )

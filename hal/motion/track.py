@@ -8,12 +8,14 @@ from numpy.typing import NDArray
 from hal.motion.sensor import MotionReading, MotionSensor
 from hal.stream import Floats
 
-MAX_AGE_S = 0.25  # a nod is over in a second: an older reading says nothing of now
+MAX_AGE_S = 0.25  # a nod is over in a second: an older reading is stale
 _MAX_READINGS = 1024  # several seconds, in case the EEG is late
 _UNKNOWN = (np.nan, np.nan, np.nan)
 
 
 class MotionTrack:
+    """Resamples a MotionSensor to the EEG's sample times, by sample and hold."""
+
     def __init__(self, sensor: MotionSensor) -> None:
         self._sensor = sensor
         self._readings: deque[MotionReading] = deque(maxlen=_MAX_READINGS)

@@ -7,9 +7,9 @@ from hal.outputs.gpio import GPIO_CURE, ensure_backend
 from hal.outputs.settings import ButtonSettings
 from hal.status import Level
 
-# A level counts when two readings in a row agree: longer than a bounce, shorter than a tap.
+# Debounce: two readings in a row must agree. That is longer than a bounce, and shorter than a tap.
 _READ_EVERY_S = 0.03
-_IDLE_READ_EVERY_S = 0.25  # with no warning to answer, only a stuck button needs finding
+_IDLE_READ_EVERY_S = 0.25  # with no warning on, polling only has to find a stuck button
 
 
 class _Button(Output):

@@ -20,7 +20,7 @@ from hal.vehicle.settings import CanSettings
 
 NETWORK_INTERFACES = Path("/sys/class/net")
 PERIOD_S = 0.1
-BUS_OFF_PERIOD_S = 2.0  # a controller that restarts into a short circuit must not be hurried
+BUS_OFF_PERIOD_S = 2.0  # back-off: each frame sent into a short circuit causes bus-off again
 _SEND_TIMEOUT_S = 0.02
 _IFF_UP = 1
 
@@ -43,7 +43,7 @@ class _CanBus(Output):
         self._counter = 0
         self._tried_at = -math.inf
         self._queue_full = False
-        self._loop_lives = False
+        self._loop_is_running = False
 
     def _find_problem(self) -> WakelineError | None:
         if self._listener.bus_off:
@@ -57,7 +57,7 @@ class _CanBus(Output):
     def drive(self, cue: Cue, now: float) -> float:
         if self._listener.error:
             raise self._listener.error
-        self._loop_lives = cue.status is not None
+        self._loop_is_running = cue.status is not None
         self.problem = self._find_problem()
         if cue.status is None or not self._settings.send_status:
             return math.inf
@@ -70,7 +70,7 @@ class _CanBus(Output):
 
     def close(self) -> None:
         try:
-            if self._loop_lives and self._settings.send_status and not self._listener.error:
+            if self._loop_is_running and self._settings.send_status and not self._listener.error:
                 self._send(SWITCHED_OFF)
         finally:
             self._listener.stop()

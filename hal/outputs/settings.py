@@ -19,6 +19,8 @@ _Brightness = Annotated[
 
 
 class LightSettings(Section):
+    """The config table [light]."""
+
     kind: Annotated[Literal["ws2812", "apa102", "led", "pwm"], AnyCase] = Field(
         description="a strip on SPI, a Linux LED-class lamp, or a lamp on hardware PWM"
     )
@@ -43,6 +45,8 @@ class LightSettings(Section):
 
 
 class SoundFiles(Section):
+    """The config table [sound.files]."""
+
     drowsy: Path | None = Field(None, description="WAV file in place of the drowsy tone")
     asleep: Path | None = Field(None, description="WAV file in place of the asleep tone")
     distracted: Path | None = Field(None, description="WAV file in place of the distracted tone")
@@ -51,28 +55,38 @@ class SoundFiles(Section):
 
 
 class SoundSettings(Section):
+    """The config table [sound]."""
+
     device: Text = Field(description="ALSA device, as `aplay -L` names it")
     volume: float = Field(0.8, ge=0.05, le=1.0, description="the alarm's peak, of full scale")
     files: SoundFiles = SoundFiles()
 
 
 class BuzzerSettings(Section):
+    """The config table [buzzer]."""
+
     pin: _Pin
     passive: bool = Field(False, description="the buzzer has no oscillator: drive it with PWM")
     always: bool = Field(False, description="sound beside a working speaker too")
 
 
 class ButtonSettings(Section):
+    """The config table [button]."""
+
     pin: _Pin
     pull_up: bool = Field(True, description="the button closes to ground; false: to 3.3 V")
 
 
 class SerialSettings(Section):
+    """The config table [serial]."""
+
     port: Text = Field(description="serial port of the receiver")
     baud: int = Field(115_200, ge=4800, le=4_000_000, description="bit/s, 8N1")
 
 
 class NodeSettings(Section):
+    """The config table [node]."""
+
     port: Text = Field(description="USB serial port of the Pico")
     brightness: _Brightness = 0.4
     always_beep: bool = Field(False, description="sound beside a working speaker too")

@@ -1,4 +1,4 @@
-"""Turns the state of buttons, real or remote, into acknowledgements that can be trusted."""
+"""Turns button states into acknowledgements, and ignores stuck or chattering inputs."""
 
 import math
 import threading
@@ -8,19 +8,19 @@ from hal.faults import Fault, FaultKind
 
 STUCK_AFTER_S = 10.0  # nobody holds a button this long
 PRESS_LIFE_S = 2.0  # an older press answered some earlier alarm
-RUN_GAP_S = 5.0  # presses closer than this form a run
-MAX_RUN = 10  # a longer run is a loose wire or a sender in a loop
+BURST_GAP_S = 5.0  # presses closer than this form a burst
+MAX_BURST = 10  # a longer burst is a loose wire or a sender in a loop
 
 
 @dataclass
 class _Button:
     held_since: float | None = None
     pressed_at: float = -math.inf
-    run: int = 0
+    burst: int = 0
 
 
 class Acknowledgements:
-    """Only the step from released to pressed counts. Each source has its own state."""
+    """Edge-triggered: only a new press counts. Each source has its own state."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -34,9 +34,9 @@ class Acknowledgements:
             if not pressed:
                 button.held_since = None
             elif button.held_since is None:
-                button.run = button.run + 1 if now - button.pressed_at < RUN_GAP_S else 1
+                button.burst = button.burst + 1 if now - button.pressed_at < BURST_GAP_S else 1
                 button.held_since = button.pressed_at = now
-                if counts and button.run <= MAX_RUN:
+                if counts and button.burst <= MAX_BURST:
                     self._pending_at = now
 
     def take(self, now: float) -> bool:
@@ -49,7 +49,7 @@ class Acknowledgements:
             for source, button in self._buttons.items():
                 if button.held_since is not None and now - button.held_since > STUCK_AFTER_S:
                     return _ignored(f"the {source} is stuck at pressed", "Release it.")
-                if button.run > MAX_RUN and now - button.pressed_at < RUN_GAP_S:
+                if button.burst > MAX_BURST and now - button.pressed_at < BURST_GAP_S:
                     return _ignored(f"the {source} keeps repeating", "Check its wiring.")
         return None
 

@@ -8,7 +8,7 @@ from hal.status import Level, State, Status
 
 FORMAT_VERSION = 1
 
-# Bits of the fault byte. A driver with no entry here sets the last bit.
+# Bits of the fault byte. A part with no entry here sets the last bit.
 FAULT_BITS = {
     "light": 0, "sound": 1, "buzzer": 1, "button": 2, "acknowledge": 2,
     "can": 3, "serial": 4, "node": 5, "speed": 6,
@@ -17,6 +17,8 @@ _OTHER_FAULT_BIT = 7
 
 
 class Report(NamedTuple):
+    """The fields of a status message."""
+
     state: State
     level: Level
     fatigue: int | None  # percent

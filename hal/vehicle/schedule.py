@@ -8,7 +8,7 @@ _MIN_GAP_S = 0.01  # a quick replay must not flood a vehicle's bus
 
 
 class SendTimer:
-    """Each period, and at once when the state or the level changes."""
+    """Due once each period, and at once when the state or the level changes."""
 
     def __init__(self, period_s: float) -> None:
         self._period_s = period_s
@@ -21,7 +21,7 @@ class SendTimer:
             self._due_at = min(self._due_at, self._sent_at + _MIN_GAP_S)
         if now < self._due_at:
             return False
-        on_time = now - self._due_at < _MIN_GAP_S  # then keep the beat, or the rate would sag
+        on_time = now - self._due_at < _MIN_GAP_S  # schedule from the due time, or the rate drifts
         self._due_at = (self._due_at if on_time else now) + self._period_s
         self._sent, self._sent_at = (status.state, status.level), now
         return True

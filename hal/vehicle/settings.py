@@ -22,6 +22,8 @@ _CanId = Annotated[int, BeforeValidator(_hex_or_decimal), Field(ge=0, le=_MAX_EX
 
 
 class SpeedSettings(Section):
+    """The config table [can.speed]."""
+
     dbc: Path = Field(description="the vehicle's DBC file")
     signal: Text = Field(description="the speed signal: SIGNAL or MESSAGE.SIGNAL")
     unit: Annotated[Literal["km/h", "mph", "m/s"] | None, AnyCase] = Field(
@@ -33,6 +35,8 @@ class SpeedSettings(Section):
 
 
 class CanSettings(Section):
+    """The config table [can]."""
+
     interface: Annotated[Text, AnyCase] = Field("socketcan", description="python-can interface")
     channel: Text = Field("can0", description="network interface, serial port or channel name")
     bitrate: int = Field(

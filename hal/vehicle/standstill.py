@@ -7,6 +7,8 @@ STALE_AFTER_S = 1.5  # vehicles send speed at 1 Hz or faster
 
 
 class Standstill:
+    """Debounces the vehicle's speed: it is parked after `parked_after_s` at a standstill."""
+
     def __init__(self, parked_after_s: float, now: float) -> None:
         self._parked_after_s = parked_after_s
         self._known_at = now

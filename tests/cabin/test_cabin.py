@@ -47,7 +47,7 @@ def test_a_change_of_level_wakes_the_outputs_without_waiting_for_a_tick(pty, spi
     monkeypatch.setattr(supervised, "MAX_WAIT_S", 1000)
     monkeypatch.setattr(can_bus, "PERIOD_S", 1000)
     monkeypatch.setattr(
-        "hal.outputs.light.animator._glow_at", lambda look, _: (look.steps[0][0], 1000)
+        "hal.outputs.light.animator._step_at", lambda look, _: (look.steps[0][0], 1000)
     )
     light = {"kind": "ws2812", "device": str(spi), "brightness": 1}
     with running(status(), can=slcan(pty, send_status=True), light=light) as loop:

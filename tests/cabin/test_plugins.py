@@ -1,6 +1,7 @@
 """Outputs and headsets from another package, whose entry points are found on sys.path."""
 
 import pickle
+import re
 import subprocess
 import sys
 
@@ -8,6 +9,7 @@ import pytest
 
 from edge.cabin.cabin import open_cabin
 from edge.config import load_config
+from edge.service.checks import plugin_advice
 from hal.errors import ConfigError
 from hal.headsets.registry import parse_source
 from hal.outputs import registry
@@ -107,12 +109,19 @@ def test_a_headset_is_found_by_its_entry_point_and_replaces_no_built_in(load):
 def test_a_start_without_plug_ins_does_not_look_for_any(tmp_path):
     (tmp_path / "wakeline.toml").write_text('[serial]\nport = "a"')
     script = """
-import pathlib, hal.plugins
+import sys, hal.plugins
 hal.plugins._entry_points = None
 from edge.config import load_config
 from hal.headsets.registry import parse_source
 from hal.outputs.registry import configured_outputs
 parse_source("cyton")
-configured_outputs(load_config(pathlib.Path(__import__("sys").argv[1])))[0].check()
+configured_outputs(load_config(sys.argv[1]))[0].check()
 """
     subprocess.run([sys.executable, "-c", script, tmp_path / "wakeline.toml"], check=True)
+
+
+def test_doctor_names_the_plug_ins_that_are_ignored_or_broken(load):
+    notes = "\n".join(plugin_advice())
+    for name in ("light", "policy", "cyton"):
+        assert re.search(f"plug-in {name} .* is ignored", notes)
+    assert notes.count("fails to load") == 2 and "relay" not in notes.replace("RELAY", "")

@@ -1,4 +1,4 @@
-"""Slow writes, done apart from the loop."""
+"""A bounded queue and a thread that keep slow writes out of the loop."""
 
 import queue
 import threading

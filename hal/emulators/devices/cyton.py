@@ -13,6 +13,8 @@ _BOARD_OFF = b"Failure: Communications timeout - Device failed to poll Host$$$"
 
 
 class Cyton(Firmware):
+    """An emulated OpenBCI Cyton, with or without the Daisy."""
+
     ac_coupled = False
 
     def __init__(self, daisy: bool = False) -> None:

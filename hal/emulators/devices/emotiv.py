@@ -26,6 +26,8 @@ class _RpcError(Exception):
 
 
 class Cortex(Firmware):
+    """An emulated Cortex service with one headset."""
+
     spec = emotiv.EMOTIV
 
     def __init__(self, epoc_x: bool = False) -> None:

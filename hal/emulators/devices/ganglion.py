@@ -8,6 +8,8 @@ from hal.headsets.devices.ganglion import CHANNELS, FULL_SCALE, PACKETS_A_TURN
 
 
 class Ganglion(Firmware):
+    """An emulated OpenBCI Ganglion."""
+
     spec = ganglion.GANGLION
 
     def __init__(self, version: str = "3.0.2") -> None:
@@ -16,7 +18,7 @@ class Ganglion(Firmware):
         self._sends_differences = version.startswith("2")
         self._place = 0  # packets sent in this turn
         self._fields: list[int] = []
-        self._last: list[int] | None = None  # the sample that the host has arrived at
+        self._last: list[int] | None = None  # the sample that the host has reconstructed
 
     def open_wire(self, port: str | None) -> Wire:
         uuids = (ganglion.NOTIFY, ganglion.WRITE, ganglion.VERSION)

@@ -77,6 +77,8 @@ class _Muse(Firmware):
 
 
 class ClassicMuse(_Muse):
+    """An emulated Muse 2016, 2 or S."""
+
     name, start_command = "Muse-EE61", "d"
     characteristics = (muse.CONTROL, *muse.EEG, muse.GYRO, muse.ACCEL, muse.TELEMETRY)
     samples_a_packet = muse.CLASSIC_SAMPLES
@@ -105,6 +107,8 @@ class ClassicMuse(_Muse):
 
 
 class Athena(_Muse):
+    """An emulated Muse S Athena."""
+
     name, start_command = "MuseS-EE61", "dc001"
     characteristics = (muse.CONTROL, muse.ATHENA_DATA)
     samples_a_packet = 4

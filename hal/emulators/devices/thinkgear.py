@@ -15,6 +15,8 @@ def frame(payload: bytes) -> bytes:
 
 
 class ThinkGear(Firmware):
+    """An emulated NeuroSky ThinkGear module or dongle."""
+
     spec = thinkgear.THINKGEAR
 
     def __init__(self, dongle: bool = False) -> None:

@@ -36,6 +36,8 @@ _BUS_CONFIG = """<busconfig>
 
 @dataclass(frozen=True)
 class Peripheral:
+    """The name, service and characteristics of an emulated Bluetooth device."""
+
     name: str
     service: str
     characteristics: Sequence[str]
@@ -43,6 +45,8 @@ class Peripheral:
 
 
 class BlueZ(Wire):
+    """A Wire that serves one peripheral over BlueZ's D-Bus interface."""
+
     address = ADDRESS
 
     def __init__(self, peripheral: Peripheral, port: str | None, adapter: str = "hci0") -> None:

@@ -1,4 +1,4 @@
-"""A TLS WebSocket server on loopback, with a certificate made for the occasion."""
+"""A TLS WebSocket server on loopback, with a temporary self-signed certificate."""
 
 import asyncio
 import logging

@@ -45,6 +45,8 @@ def scale_at(gain: int) -> Scale:
 
 
 class CytonDecoder(Decoder):
+    """Decodes the Cyton's 33-byte packets. With the Daisy, two packets make a sample."""
+
     def __init__(self, daisy: bool = False, gain: int = 24) -> None:
         packets_a_sample = 2 if daisy else 1
         super().__init__(scale_at(gain), 256 // packets_a_sample)
@@ -117,6 +119,8 @@ class CytonDecoder(Decoder):
 
 
 class CytonLink(SerialLink):
+    """The serial link to a Cyton's dongle. It resets the board and sets up its inputs."""
+
     baud, stop_command = BAUD, b"s"
     silence_cure = "Check the board's battery, and that its switch is at PC."
 

@@ -27,7 +27,7 @@ FIND_S = 15.0  # for Cortex to scan and connect
 _POOREST_CONTACT = 2  # Cortex grades 0 to 4
 _STREAM_ENDS = (0, 1, 103)  # warnings: streams stopped, session closed, headset disconnected
 _MAX_MESSAGES = 1024  # a read
-_BEHIND_MESSAGES = 128  # in a read: several times what a headset sends in that time
+_BACKLOG_MESSAGES = 128  # in a read: several times what a headset sends in that time
 _MAX_VALUE = 1e9
 _POLL_S = 0.25
 
@@ -60,7 +60,7 @@ class CortexDecoder(Decoder):
 
     def _feed_eeg(self, row: dict[str, Any]) -> None:
         if row.get("INTERPOLATED"):
-            return  # Cortex made it up: it counts as lost
+            return  # Cortex interpolated this sample, so it counts as lost
         *values, counter = _numbers(row, (*ELECTRODES, "COUNTER"))
         number = int(counter)
         if self._merged == 2:
@@ -116,6 +116,8 @@ def _numbers(row: Mapping[str, Any], names: Sequence[str]) -> list[float]:
 
 
 class EmotivLink(Link):
+    """A Cortex session with one Emotiv headset."""
+
     open_limit_s = 150.0  # the sum of Cortex's time-outs, two of them for Emotiv's servers
     """The address is a headset's id, or the URL of a Cortex service."""
 
@@ -129,7 +131,7 @@ class EmotivLink(Link):
         self._url = address if address and is_url else sections.cortex.url
         self._account = Account(sections.cortex)
         self._cortex: Cortex | None = None
-        self._is_behind = False
+        self._has_backlog = False
 
     def open(self) -> None:
         cortex = self._log_in()
@@ -155,13 +157,13 @@ class EmotivLink(Link):
         assert self._cortex is not None
         if self.decoder.has_ended:
             raise DeviceError("the Emotiv has disconnected.", f"{self.silence_cure}")
-        if not self._is_behind:
+        if not self._has_backlog:
             self.stop.wait(BATCH_S)
         count = 0
         while count < _MAX_MESSAGES and (message := self._receive(count)) is not None:
             self.decoder.feed(message)
             count += 1
-        self._is_behind = count > _BEHIND_MESSAGES
+        self._has_backlog = count > _BACKLOG_MESSAGES
         return self.decoder.take()
 
     def close(self) -> None:

@@ -20,7 +20,7 @@ FULL_SCALE = 2**23 - 1
 G_PER_COUNT = 0.016
 SCALE = Scale(1.2e6 / (FULL_SCALE * 1.5 * 51), rails=(64 - FULL_SCALE, FULL_SCALE - 64))
 
-_FIRST_SOUND_18_BIT = (3, 0, 2)  # earlier firmware 3 corrupts channel 4 when it sends motion
+_FIRST_CORRECT_18_BIT = (3, 0, 2)  # earlier firmware 3 corrupts channel 4 when it sends motion
 
 
 class _GanglionDecoder(Decoder):
@@ -77,19 +77,19 @@ class Firmware3Decoder(_GanglionDecoder):
     def __init__(self) -> None:
         super().__init__(2 * PACKETS_A_TURN)
         self._packets = Counter(PACKETS_A_TURN)
-        self._doubted: bytes | None = None
+        self._unconfirmed: bytes | None = None
 
     def feed(self, data: bytes, channel: str = "") -> None:
         if len(data) != PACKET_BYTES or data[0] >= 2 * PACKETS_A_TURN:
             return
-        doubted, self._doubted = self._doubted, None
+        unconfirmed, self._unconfirmed = self._unconfirmed, None
         if data[0] % PACKETS_A_TURN == self._packets.expected:
             self._decode(data)
-        elif doubted and (data[0] - doubted[0]) % PACKETS_A_TURN == 1:
-            self._decode(doubted)
+        elif unconfirmed and (data[0] - unconfirmed[0]) % PACKETS_A_TURN == 1:
+            self._decode(unconfirmed)
             self._decode(data)
         else:  # a jump in the count is believed only when the next packet continues it
-            self._doubted = data
+            self._unconfirmed = data
 
     def _decode(self, packet: bytes) -> None:
         is_19_bit, place = divmod(packet[0], PACKETS_A_TURN)
@@ -102,6 +102,8 @@ class Firmware3Decoder(_GanglionDecoder):
 
 
 class GanglionLink(BleLink):
+    """The Bluetooth link to a Ganglion. The firmware's version chooses the decoder."""
+
     title = "Ganglion"
 
     @staticmethod
@@ -118,7 +120,9 @@ class GanglionLink(BleLink):
         is_firmware_3 = version >= (3,)
         self.decoder = Firmware3Decoder() if is_firmware_3 else Firmware2Decoder()
         await self._subscribe(client, NOTIFY)
-        await self._send(client, b"N" if is_firmware_3 and version < _FIRST_SOUND_18_BIT else b"n")
+        await self._send(
+            client, b"N" if is_firmware_3 and version < _FIRST_CORRECT_18_BIT else b"n"
+        )
         await self._send(client, b"b")
 
     async def _halt(self, client: BleakClient) -> None:

@@ -18,6 +18,8 @@ _PRESET = "p21"  # four electrodes and motion; the optical sensors would drain t
 
 
 class MuseLink(BleLink):
+    """The Bluetooth link to a Muse of either protocol."""
+
     title = "Muse"
     decoder: muse.MuseDecoder
     _keep_alive_due_s = 0.0
@@ -70,7 +72,7 @@ class MuseLink(BleLink):
             await self._send(client, "d")
         await self._send(client, "L1")  # low latency
 
-    async def _tend(self, client: BleakClient) -> None:
+    async def _keep_alive(self, client: BleakClient) -> None:
         if time.monotonic() >= self._keep_alive_due_s:
             self._keep_alive_due_s = time.monotonic() + KEEP_ALIVE_S
             async with asyncio.timeout(_REPLY_S):

@@ -65,6 +65,8 @@ class MuseDecoder(Decoder):
 
 
 class ClassicDecoder(MuseDecoder):
+    """Decodes the Muse 2016, 2 and S."""
+
     def __init__(self) -> None:
         super().__init__(CLASSIC_SCALE, 65536 * CLASSIC_SAMPLES)
         self._sequence = Counter(65536)

@@ -91,6 +91,8 @@ class ThinkGearDecoder(Decoder):
 
 
 class ThinkGearLink(SerialLink):
+    """The serial link to a ThinkGear module or a MindWave dongle."""
+
     baud = BAUD
     _is_dongle: bool | None = None  # unknown until samples have come
 

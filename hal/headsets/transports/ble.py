@@ -33,7 +33,7 @@ _DISCONNECT_S = 2.0
 # A read takes about ten. But dbus-fast reads until the bus is empty, and an emulator at full speed
 # can keep it from emptying for minutes of signal.
 _MAX_NOTIFICATIONS = 2**17
-_BEHIND_NOTIFICATIONS = 48  # in a read: several times what a headset sends in that time
+_BACKLOG_NOTIFICATIONS = 48  # in a read: several times what a headset sends in that time
 _BLUETOOTH_ERRORS = (BleakError, DBusError, AuthError, InvalidAddressError, OSError, EOFError)
 _EXPLANATIONS = {  # a cause and a cure, by words in the error: bleak has no type for most of these
     ("AccessDenied", "NotAuthorized", "AuthError", "PermissionError"): (
@@ -78,7 +78,7 @@ class BleLink(Link):
         self._client: BleakClient | None = None
         self._notifications: deque[tuple[bytes, str]] = deque(maxlen=_MAX_NOTIFICATIONS)
         self._adapter_failures = 0
-        self._is_behind = False
+        self._has_backlog = False
 
     @staticmethod
     @abstractmethod
@@ -91,7 +91,7 @@ class BleLink(Link):
     @abstractmethod
     async def _halt(self, client: BleakClient) -> None: ...
 
-    async def _tend(self, client: BleakClient) -> None:
+    async def _keep_alive(self, client: BleakClient) -> None:
         """Called between reads."""
 
     def open(self) -> None:
@@ -105,11 +105,11 @@ class BleLink(Link):
 
     def read(self) -> list[Run]:
         assert self._client is not None
-        if not self._is_behind:
-            self.stop.wait(BATCH_S)  # with the loop at rest, notifications gather on the bus
+        if not self._has_backlog:
+            self.stop.wait(BATCH_S)  # while the event loop is idle, notifications queue on D-Bus
         with suppress(*_BLUETOOTH_ERRORS):  # a link that is really gone shows below, or as silence
             self._run(self._listen(self._client))
-        self._is_behind = len(self._notifications) > _BEHIND_NOTIFICATIONS
+        self._has_backlog = len(self._notifications) > _BACKLOG_NOTIFICATIONS
         self._decode()
         runs = self.decoder.take()
         if not runs and not self._client.is_connected:
@@ -205,8 +205,8 @@ class BleLink(Link):
                     self._decode()
 
     async def _listen(self, client: BleakClient) -> None:
-        await asyncio.sleep(BATCH_S / 4 if self._is_behind else 0)
-        await self._tend(client)
+        await asyncio.sleep(BATCH_S / 4 if self._has_backlog else 0)
+        await self._keep_alive(client)
 
 
 def scan_advertisements(adapter: str | None, scan_s: float) -> list[Advertisement]:

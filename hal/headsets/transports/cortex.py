@@ -60,6 +60,8 @@ class Account:
 
 
 class Cortex:
+    """One connection to the service. Errors never repeat the secret or the token."""
+
     def __init__(self, url: str, account: Account, stop: threading.Event) -> None:
         self._url, self._stop = url, stop
         self._stack = ExitStack()

@@ -1,4 +1,4 @@
-"""Plays a look as colours in time."""
+"""Turns a light pattern into the colour to show at each moment."""
 
 import math
 
@@ -9,30 +9,38 @@ MIN_LOOK_S = 0.45
 
 
 class Animator:
+    """Steps through a light pattern, with each colour scaled by `brightness` (0-1)."""
+
     def __init__(self, brightness: float) -> None:
         self._brightness = brightness
-        self._look: LightPattern | None = None
+        self._pattern: LightPattern | None = None
         self._since = -math.inf
 
     def colour(self, wanted: LightPattern, now: float) -> tuple[Colour, float]:
         """The capped colour to show now, and the seconds for which it holds."""
-        look, free_in_s = self._look, self._since + MIN_LOOK_S - now
-        if look is None or wanted.level > look.level or (wanted != look and free_in_s <= 0):
-            look = self._look = wanted
+        pattern, free_in_s = self._pattern, self._since + MIN_LOOK_S - now
+        if (
+            pattern is None
+            or wanted.level > pattern.level
+            or (wanted != pattern and free_in_s <= 0)
+        ):
+            pattern = self._pattern = wanted
             self._since = now
-        (red, green, blue), holds_s = _glow_at(look, now - self._since)
-        if wanted != look:
+        (red, green, blue), holds_s = _step_at(pattern, now - self._since)
+        if wanted != pattern:
             holds_s = min(holds_s, free_in_s)
         return (self._capped(red), self._capped(green), self._capped(blue)), holds_s
 
     def _capped(self, value: int) -> int:
-        return max(int(value * self._brightness), 1) if value else 0  # faint must not become dark
+        return (
+            max(int(value * self._brightness), 1) if value else 0
+        )  # a faint colour must not round to off
 
 
-def _glow_at(look: LightPattern, elapsed_s: float) -> tuple[Colour, float]:
-    into_s = elapsed_s % sum(glow.seconds for glow in look.steps)
-    for glow in look.steps:
-        into_s -= glow.seconds
+def _step_at(pattern: LightPattern, elapsed_s: float) -> tuple[Colour, float]:
+    into_s = elapsed_s % sum(step.seconds for step in pattern.steps)
+    for step in pattern.steps:
+        into_s -= step.seconds
         if into_s < 0:
             break
-    return glow.colour, -into_s
+    return step.colour, -into_s

@@ -36,6 +36,8 @@ def _scaled(value: int, full: int) -> int:
 
 
 class LedLamp:
+    """A lamp of the Linux LED class, with one colour or several."""
+
     def __init__(self, settings: LightSettings) -> None:
         self._folder = LEDS / str(settings.device)
         if not self._folder.is_dir():
@@ -48,13 +50,13 @@ class LedLamp:
         self._full = int((self._folder / "max_brightness").read_text())
         index = self._folder / "multi_index"
         self._order = index.read_text().split() if index.exists() else []
-        self._is_ours = False
+        self._is_claimed = False
         self._faint = settings.brightness * 255 / 4
 
     def show(self, colour: Colour) -> None:
-        if not self._is_ours:
+        if not self._is_claimed:
             _write(self._folder / "brightness", 0)  # this ends a trigger, such as a heartbeat
-            self._is_ours = True
+            self._is_claimed = True
         if self._order:
             values = dict(zip(("red", "green", "blue"), colour, strict=True))
             mix = (str(self._steps(values.get(name, 0))) for name in self._order)
@@ -73,6 +75,8 @@ class LedLamp:
 
 
 class PwmLamp:
+    """A lamp on one hardware PWM channel, or on three for red, green and blue."""
+
     def __init__(self, settings: LightSettings) -> None:
         self._chip = _find_pwm_chip(settings.device)
         self._channels = settings.channels

@@ -21,7 +21,7 @@ _WS2812_HZ = 6_400_000
 _WS2812_BITS = (0xC0, 0xF8)
 _WS2812_LATCH = bytes(240)  # 300 µs low; newer chips need 280
 _APA102_HZ = 2_000_000  # slow enough for a metre of cable
-_APA102_FULL_CURRENT = 0xFF  # its own dimming flickers slowly, so the colours carry the cap
+_APA102_FULL_CURRENT = 0xFF  # its global dimming flickers visibly, so dim the colours instead
 
 
 def _ws2812_frame(colour: Colour, leds: int) -> bytes:

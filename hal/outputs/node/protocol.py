@@ -22,6 +22,8 @@ _COUNTS_PER_DPS = 65.5  # ±500 °/s
 
 
 class Reading(NamedTuple):
+    """One line from the node: its clock, its button and any motion."""
+
     node_ms: int  # wraps at 65536
     pressed: bool
     motion: tuple[Vector, Vector] | None  # °/s and g

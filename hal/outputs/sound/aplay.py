@@ -47,6 +47,8 @@ def probe(device: str) -> DeviceError | None:
 
 
 class Aplay:
+    """An aplay process that takes 16-bit mono samples without blocking."""
+
     def __init__(self, device: str) -> None:
         self._device = device
         self._stderr_tail = b""

@@ -9,6 +9,8 @@ RAMP_S = 6.0  # from a tone's first gain to its last
 
 
 class Sequencer:
+    """Schedules the cue's tones: their order, pauses and volume ramp. Times are in seconds."""
+
     def __init__(self) -> None:
         self._wanted_since: dict[Tone, float] = {}
         self._began_at: dict[Tone, float] = {}

@@ -14,7 +14,7 @@ from hal.outputs.sound.synth import RATE_HZ, Synth
 from hal.outputs.sound.wav import read_wav
 from hal.stream import Floats
 
-_LEAD = round(0.2 * RATE_HZ)  # samples kept ready: it bridges a busy moment, and delays a new tone
+_LEAD = round(0.2 * RATE_HZ)  # samples buffered ahead: more survives CPU load, but delays a tone
 _FILL_EVERY_S = 0.1
 _CARD_CLOCK_MARGIN = 1.01  # a card may run fast; a capture file would take any amount
 _STUCK_AFTER_S = 1.0
@@ -29,7 +29,7 @@ class _Speaker(Output):
         self._synth = Synth(settings.volume, recorded)
         self._aplay = Aplay(settings.device)
         self._filled_at = self._moved_at = time.monotonic()
-        self._credit = float(_LEAD)  # samples that the clock allows
+        self._credit = float(_LEAD)  # a token bucket of samples, refilled in real time
 
     def drive(self, cue: Cue, now: float) -> float:
         room = _LEAD - self._aplay.backlog()

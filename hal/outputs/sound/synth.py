@@ -11,7 +11,7 @@ from hal.stream import Floats
 RATE_HZ = 48_000  # the one rate that every sound card has
 _EDGE = RATE_HZ // 100  # samples in a fade: 10 ms
 _FADE_IN = (0.5 - 0.5 * np.cos(np.linspace(0, np.pi, _EDGE))).astype(np.float32)
-_OCTAVE_SHARE = 0.25  # a pure tone can sit in a null of the cabin; its octave will not
+_OCTAVE_SHARE = 0.25  # standing waves in the cabin can cancel one pitch, but seldom its octave too
 _NOTHING: Floats = np.zeros(0, np.float32)
 
 
@@ -32,6 +32,8 @@ def _note_samples(note: Note) -> Floats:
 
 
 class Synth:
+    """Renders tones, generated or from WAV files, as audio at RATE_HZ."""
+
     def __init__(self, volume: float, recorded: Mapping[str, Floats]) -> None:
         self._volume = volume
         self._phrases = dict(recorded)  # by tone name; the generated ones join at first use

@@ -9,7 +9,7 @@ from hal.errors import ConfigError
 from hal.outputs.sound.synth import RATE_HZ, shaped
 from hal.stream import Floats
 
-MIN_S, MAX_S = 0.05, 10.0  # a phrase: it repeats, and others wait for it
+MIN_S, MAX_S = 0.05, 10.0  # the file repeats, and other tones wait until it ends
 MAX_BYTES = 8 << 20  # 10 s of 96 kHz stereo floats
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _SILENT_BELOW = 0.001  # of full scale

@@ -24,6 +24,8 @@ _ALL_ID_BITS = 0x1FFF_FFFF
 
 
 class CanListener:
+    """A thread that reads the bus until `stop`, or until it sets `error`."""
+
     def __init__(
         self,
         bus: can.BusABC,
@@ -52,7 +54,7 @@ class CanListener:
             self._set_filters()
             while not self._stopping.is_set():
                 self._read_one()
-        except Exception as error:  # the worker raises it again, and reconnects
+        except Exception as error:  # the output raises it again, and is reconnected
             self.error = error
 
     def _load_dbc(self) -> None:

@@ -22,6 +22,8 @@ _SIGNAL = re.compile(r"\sSG_\s+(\w+)")
 
 
 class SpeedDecoder:
+    """Decodes one speed signal to km/h. Raises ConfigError if the DBC does not fit."""
+
     def __init__(self, settings: SpeedSettings) -> None:
         text = _read(settings.dbc)
         definition, name = _find_signal(text, settings)

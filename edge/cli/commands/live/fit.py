@@ -25,7 +25,7 @@ from hal.headsets.headset import Headset
 from hal.headsets.registry import parse_source
 from hal.stream import Mask
 
-_PIPED_S = 10.0  # nobody watches a pipe, so the look ends
+_PIPED_S = 10.0  # the default length when the output is a pipe
 _SEARCH_S = 20.0  # a radio may need several tries; a port that fails once will fail again
 _SETTLE_S = 2.0  # of samples, for the filter and the first verdicts
 _VERDICTS = {  # `{cure}` is the headset's own
@@ -42,6 +42,8 @@ _ALL_BAD = "No electrode is good: check the reference and ground contacts first.
 
 @dataclass(frozen=True)
 class Electrode:
+    """One electrode's contact, and what to do about it."""
+
     name: str
     verdict: str
     advice: str  # none for a good one
@@ -49,7 +51,9 @@ class Electrode:
 
 
 @dataclass(frozen=True)
-class Look:
+class FitReport:
+    """One refresh of the display."""
+
     headline: str
     electrodes: list[Electrode]
 
@@ -76,20 +80,22 @@ def command(config_path: Path | None, source: str | None, seconds: int | None) -
     config, console = with_source(load_config(config_path), source), Console()
     spec, address = parse_source(config.headset.source)
     search_s = 0.0 if address and "/" in address else _SEARCH_S
-    look = Look(f"Connecting to the {spec.title}.", [])
+    report = FitReport(f"Connecting to the {spec.title}.", [])
     with (
         suppress(KeyboardInterrupt),
         closing(open_headset(config)) as headset,
-        Live(_drawn(look), console=console, auto_refresh=False, transient=True) as live,
+        Live(_render(report), console=console, auto_refresh=False, transient=True) as live,
     ):
         limit_s = seconds or (math.inf if console.is_terminal else _PIPED_S)
-        for look in _looks(headset, spec, search_s, limit_s):
-            live.update(_drawn(look), refresh=True)
-    console.print(_drawn(look))
-    sys.exit(0 if look.is_good else 1)
+        for report in _reports(headset, spec, search_s, limit_s):
+            live.update(_render(report), refresh=True)
+    console.print(_render(report))
+    sys.exit(0 if report.is_good else 1)
 
 
-def _looks(headset: Headset, spec: HeadsetSpec, search_s: float, limit_s: float) -> Iterator[Look]:
+def _reports(
+    headset: Headset, spec: HeadsetSpec, search_s: float, limit_s: float
+) -> Iterator[FitReport]:
     front_end, rate_hz = FrontEnd(headset.info), headset.info.rate_hz
     first_s: float | None = None
     off_skin: Mask | None = None
@@ -102,10 +108,10 @@ def _looks(headset: Headset, spec: HeadsetSpec, search_s: float, limit_s: float)
         for frame in front_end.push(block):
             seen_s = 0.0 if first_s is None else frame.t - first_s
             if headset.fault:
-                yield Look(f"No signal: {headset.fault}", [])
+                yield FitReport(f"No signal: {headset.fault}", [])
             elif seen_s >= _SETTLE_S:
                 electrodes = _electrodes(headset, spec, frame, off_skin)
-                yield Look(_headline(headset, spec, electrodes), electrodes)
+                yield FitReport(_headline(headset, spec, electrodes), electrodes)
             if seen_s >= limit_s:
                 return
 
@@ -133,10 +139,10 @@ def _headline(headset: Headset, spec: HeadsetSpec, electrodes: list[Electrode]) 
     return ", ".join(parts) + "." + ("" if good else f" {_ALL_BAD}")
 
 
-def _drawn(look: Look) -> Group:
+def _render(report: FitReport) -> Group:
     table = Table("electrode", "contact", "µV rms", "what to do", box=None)
     table.columns[2].justify = "right"
-    for each in look.electrodes:
+    for each in report.electrodes:
         verdict = Text(each.verdict, style="bold red" if each.advice else "green")
         table.add_row(Text(each.name), verdict, f"{each.amplitude_uv:.0f}", Text(each.advice))
-    return Group(Text(look.headline), *([table] if look.electrodes else []))
+    return Group(Text(report.headline), *([table] if report.electrodes else []))

@@ -1,4 +1,4 @@
-"""Turns an endless run into trips on a disk that may be full, read-only or failing."""
+"""Rotates a run's log into trips, on a disk that may be full, read-only or failing."""
 
 import time
 from collections.abc import Callable
@@ -19,6 +19,8 @@ _HEADROOM_SHARE = 1 / 16  # of the allowance: cleared ahead, so that the disk is
 
 
 class Entry(NamedTuple):
+    """One line of the trip log."""
+
     t: float  # seconds since the stream's first sample
     kind: str
     fields: Document

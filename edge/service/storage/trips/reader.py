@@ -24,6 +24,8 @@ _TAIL_BYTES = 50_000  # over a minute of the log, so it holds the last totals
 
 @dataclass(frozen=True)
 class TripEvent:
+    """A line of the trip log that is no update."""
+
     t: float
     kind: str  # acknowledged, fault, recovered, parked, moving or end
     part: str = ""  # of a fault and its recovery: headset, storage, or an output's name

@@ -40,7 +40,7 @@ def prune(data: Path, limit_bytes: int) -> None:
     for folder, size in sizes.items():
         if total <= limit_bytes:
             return
-        with suppress(OSError):  # one damaged trip must not shield the others
+        with suppress(OSError):  # a trip that cannot be deleted must not stop the pruning
             if delete_trip(folder):
                 total -= size
 

@@ -13,6 +13,8 @@ _TIMES = ("duration_s", "monitored_s")
 
 @dataclass
 class TripSummary:
+    """The totals of one trip, built up from the lines of its log."""
+
     duration_s: float = 0.0
     monitored_s: float = 0.0  # with a usable signal
     warnings: int = 0  # rises to level 2 or above
