@@ -8,6 +8,8 @@ from hal.section import Section
 
 
 class StorageSettings(Section):
+    """`[storage]`: what is kept of each trip, and where."""
+
     folder: Path | None = Field(
         None,
         description="Where trips and profiles are kept. Default: /var/lib/wakeline for the "
@@ -33,6 +35,8 @@ class StorageSettings(Section):
 
 
 class DriverSettings(Section):
+    """`[driver]`: whose profile is used."""
+
     name: str | None = Field(
         None,
         min_length=1,
@@ -43,5 +47,7 @@ class DriverSettings(Section):
 
 
 class ServiceSections(Section):
+    """The service's tables of the config."""
+
     storage: StorageSettings = Field(default_factory=StorageSettings)
     driver: DriverSettings = Field(default_factory=DriverSettings)

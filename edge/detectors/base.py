@@ -27,6 +27,10 @@ class Reading(NamedTuple):
     def warns(self) -> bool:
         return self.evidence >= WARNING_EVIDENCE
 
+    @property
+    def warns_of_sleep(self) -> bool:
+        return self.asleep and self.warns
+
 
 WITHDRAWN = Reading(math.nan, math.nan)  # `update` returns this to end a held reading at once
 

@@ -24,7 +24,7 @@ _PERSON = re.compile(r"(?:^|[_/\s])sub-([a-z0-9]+)")
 
 @dataclass(frozen=True)
 class Labelled:
-    """Light enough to send to another process, which then reads the samples itself."""
+    """A recording and its labels. It holds no samples, so it is cheap to send to a worker."""
 
     path: Path
     set_name: str  # for grouping results only: nothing is decided by it
@@ -38,24 +38,26 @@ class Labelled:
         return _open(self.path, self.hints)
 
     def frames(self) -> Iterator[Frame]:
-        """What the detectors would see."""
+        """The front end's frames, as the detectors get them."""
         front_end = FrontEnd(self.info)
         for block in self.open().blocks():
             yield from front_end.push(block)
 
 
 def find_labelled(
-    paths: Iterable[Path], hints: Hints | None = None, tell: Callable[[str], None] = lambda _: None
+    paths: Iterable[Path],
+    hints: Hints | None = None,
+    notify: Callable[[str], None] = lambda _: None,
 ) -> list[Labelled]:
-    """Every labelled recording in or under the paths. `tell` hears what is assumed or left out."""
+    """Every labelled recording in or under the paths. `notify` is given each notice."""
     found: dict[Path, Labelled] = {}
     paths = list(paths)
     for root in paths:
         root.stat()  # so that a missing path is reported as one
         if root.is_dir():
-            recordings = _in_folder(root, hints or Hints(), tell)
+            recordings = _in_folder(root, hints or Hints(), notify)
         else:
-            recordings = [_named_file(root, hints or Hints(), tell)]
+            recordings = [_named_file(root, hints or Hints(), notify)]
         found |= {recording.path.resolve(): recording for recording in recordings}
     if not found:
         raise _no_labels(f"no labelled recording in {', '.join(map(str, paths))}")
@@ -74,14 +76,14 @@ def shared_channels(recordings: Sequence[Labelled]) -> tuple[str, ...]:
     )
 
 
-def _named_file(path: Path, hints: Hints, tell: Callable[[str], None]) -> Labelled:
-    recording = _labelled(path, path.parent, hints, tell)
+def _named_file(path: Path, hints: Hints, notify: Callable[[str], None]) -> Labelled:
+    recording = _labelled(path, path.parent, hints, notify)
     if recording is None:
         raise _no_labels(f"{path} has no labels")
     return recording
 
 
-def _in_folder(root: Path, hints: Hints, tell: Callable[[str], None]) -> list[Labelled]:
+def _in_folder(root: Path, hints: Hints, notify: Callable[[str], None]) -> list[Labelled]:
     files = [path for path in _files(root) if path.suffix.lower() not in _COMPANIONS]
     tables = {(path.parent, m[1]) for path in files if (m := _TABLE.fullmatch(path.name.lower()))}
     recordings, unlabelled = [], 0
@@ -94,22 +96,22 @@ def _in_folder(root: Path, hints: Hints, tell: Callable[[str], None]) -> list[La
         recording = None
         if has_table or path.suffix.lower() in _ANNOTATED:
             try:
-                recording = _labelled(path, root, hints, tell)
+                recording = _labelled(path, root, hints, notify)
             except RecordingError as error:
                 if has_table:
                     raise
-                tell(f"left out: {error}")
+                notify(f"left out: {error}")
         if recording is None and has_table:
-            tell(printable(f"left out: {path}: none of its labels is one of {', '.join(KNOWN)}"))
+            notify(printable(f"left out: {path}: none of its labels is one of {', '.join(KNOWN)}"))
         recordings += [recording] if recording else []
         unlabelled += recording is None and not has_table
     if unlabelled and recordings:
-        tell(printable(f"{root}: {unlabelled} files with no labels are left out"))
+        notify(printable(f"{root}: {unlabelled} files with no labels are left out"))
     return recordings
 
 
 def _files(folder: Path, above: frozenset[Path] = frozenset()) -> Iterator[Path]:
-    """In name order, through links too, but never round a loop of them."""
+    """In name order, through links too, with a guard against link loops."""
     above |= {folder.resolve()}
     for path in sorted(folder.iterdir()):
         if path.name.startswith("."):
@@ -124,13 +126,15 @@ def _is_brainvision_data(path: Path) -> bool:
     return path.suffix.lower() == ".dat" and path.with_suffix(".vhdr").is_file()
 
 
-def _labelled(path: Path, root: Path, hints: Hints, tell: Callable[[str], None]) -> Labelled | None:
+def _labelled(
+    path: Path, root: Path, hints: Hints, notify: Callable[[str], None]
+) -> Labelled | None:
     recording = _open(path, hints)
     labels = Labels.of(events_for(path, recording))
     if not labels.spans:
         return None
     for notice in recording.notices:
-        tell(printable(f"{path.name}: {notice}"))
+        notify(printable(f"{path.name}: {notice}"))
     if labels.spans[0].start_s >= recording.duration_s:
         raise RecordingError(
             printable(
@@ -140,11 +144,11 @@ def _labelled(path: Path, root: Path, hints: Hints, tell: Callable[[str], None])
         )
     with path.open("rb") as file:
         fingerprint = hashlib.file_digest(file, "sha256").hexdigest()[:12]
-    set_name, person = _place(path, root)
+    set_name, person = _set_and_person(path, root)
     return Labelled(path, set_name, person, recording.info, labels, hints, fingerprint)
 
 
-def _place(path: Path, root: Path) -> tuple[str, str]:
+def _set_and_person(path: Path, root: Path) -> tuple[str, str]:
     """The set is the folder, less BIDS's `sub-` levels. With no `sub-`, a file is a person."""
     folders = [root.resolve().name, *path.relative_to(root).parts[:-1]]
     person = _PERSON.search(path.name.lower()) or _PERSON.search("/".join(folders).lower())

@@ -33,18 +33,24 @@ _MAX_TYPICAL_REACTION_S = 30.0  # a median above this is in milliseconds
 
 
 class Span(NamedTuple):
+    """A labelled stretch of a recording."""
+
     start_s: float
     end_s: float
     label: str
 
 
 class Series(NamedTuple):
+    """Values at irregular times."""
+
     times_s: Doubles  # ascending
     values: Doubles
 
 
 @dataclass(frozen=True)
 class Labels:
+    """One recording's labelled spans, and its driving performance if it has any."""
+
     spans: tuple[Span, ...]  # by start; those made from performance too
     lapses: Series | None = None  # the lapse index at each reaction
     lane: Series | None = None  # smoothed absolute lane deviation

@@ -26,6 +26,8 @@ _Row = tuple[bool, bool, float, float]
 
 
 class Observer(Protocol):
+    """Is given each of the monitor's frames."""
+
     def update(self, frame: Frame) -> None: ...
 
 
@@ -42,6 +44,8 @@ class Track:
 
 @dataclass(frozen=True)
 class Trace:
+    """The monitor's output over one recording, with one value for each update."""
+
     times_s: Doubles
     hop_s: float
     tracks: dict[str, Track]
@@ -49,7 +53,7 @@ class Trace:
     power_db: dict[str, Doubles]  # by band, at the rearmost channels
 
 
-class _Alone:
+class _SingleDetector:
     """One detector's evidence, through a policy of its own."""
 
     def __init__(self, feeds: str, config: Config) -> None:
@@ -59,14 +63,16 @@ class _Alone:
         self._rows: list[_Row] = []
 
     def step(self, t: float, reading: Reading | None, has_signal: bool) -> None:
-        if reading is None:  # as in the monitor: learning at first, and blind after that
-            seen = Assessment(has_signal and not self._had_value)
+        if reading is None:
+            assessment = Assessment(has_signal)
         elif self._distraction:
-            seen = Assessment(True, fatigue=0.0, distraction=reading.evidence)
+            assessment = Assessment(True, fatigue=0.0, distraction=reading.evidence)
         else:
-            seen = Assessment(True, reading.evidence, reading.asleep and reading.warns)
+            assessment = Assessment(True, reading.evidence, reading.warns_of_sleep)
         self._had_value |= reading is not None
-        state, level = self._policy.step(t, seen)
+        state, level = self._policy.step(
+            t, assessment.after_learning() if self._had_value else assessment
+        )
         values = (reading.evidence, reading.score) if reading else (math.nan, math.nan)
         self._rows.append((level >= Level.WARNING, state.is_monitoring, *values))
 
@@ -80,7 +86,10 @@ class _Alone:
 def trace(recording: Labelled, config: Config, observers: Iterable[Observer] = ()) -> Trace:
     """The observers see each of the monitor's frames."""
     monitor = Monitor(recording.info, config, unattended=True)
-    alone = {name: _Alone(detector.feeds, config) for name, detector in monitor.detectors.items()}
+    alone = {
+        name: _SingleDetector(detector.feeds, config)
+        for name, detector in monitor.detectors.items()
+    }
     rows: list[_Row] = []
     rear, powers = _RearPower(recording), []
     for block in recording.open().blocks():

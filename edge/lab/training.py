@@ -19,7 +19,7 @@ _Table = TypeVar("_Table", bound=BaseModel)
 
 
 class Fitter:
-    """Keeps what it extracted, so that folds cost little more than one fit."""
+    """Fits models. It caches the extracted features, so that folds cost little more."""
 
     def __init__(self, workers: Workers) -> None:
         self._workers = workers

@@ -13,6 +13,8 @@ _Result = TypeVar("_Result")
 
 @dataclass(frozen=True)
 class Workers:
+    """A pool of processes."""
+
     jobs: int | None = 1  # None: one a core
     quiet: bool = True
 

@@ -69,7 +69,7 @@ class Fusion:
                 fatigue = fatigue or 0.0
             if name in self._alone:
                 fatigue = max(reading.evidence, fatigue or 0.0)
-                asleep |= reading.asleep and reading.evidence >= 50
+                asleep |= reading.warns_of_sleep
         if fatigue is not None:
             fatigue = max(fatigue, percent(blend))
         return fatigue, asleep, distraction

@@ -105,12 +105,12 @@ class Monitor:
     def _assess(self, has_signal: bool) -> Assessment:
         fatigue, asleep, distraction = self._fusion.combine(self.readings)
         self._has_baseline |= fatigue is not None
-        if fatigue is None and (self._has_baseline or self._all_have_failed()):
-            has_signal = False  # samples come, but none that tell anything of the driver
         # A detector that is starting afresh must not end the warning that it raised.
         recovering = self._fusion.can_warn(self._runner.recovering)
         doubtful = recovering or not self._presence.looks_like_eeg
         self.assessment = Assessment(has_signal, fatigue, asleep, distraction, doubtful)
+        if self._has_baseline or self._all_have_failed():
+            self.assessment = self.assessment.after_learning()
         return self.assessment
 
     def _all_have_failed(self) -> bool:

@@ -17,6 +17,10 @@ class Assessment(NamedTuple):
     distraction: float | None = None
     doubtful: bool = False  # the signal may be noise: it can raise a level, but not lower one
 
+    def after_learning(self) -> "Assessment":
+        """Once no baseline is being waited for, samples that give no fatigue are no signal."""
+        return self._replace(has_signal=False) if self.fatigue is None else self
+
 
 class _Debounce:
     """A threshold with hysteresis: on after `delay_s` at it, off after `hold_s` well below it."""

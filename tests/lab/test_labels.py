@@ -66,7 +66,7 @@ def test_sets_and_people_are_found_in_flat_and_in_bids_folders(tmp_path):
     write(tmp_path / "flat" / "unlabelled.edf", ["O1"], SIGNAL)
     (tmp_path / "flat" / "loop").symlink_to(tmp_path)
     told = []
-    found = find_labelled([tmp_path, tmp_path / "flat" / "monday.edf"], tell=told.append)
+    found = find_labelled([tmp_path, tmp_path / "flat" / "monday.edf"], notify=told.append)
     places = [(recording.set_name, recording.person) for recording in found]
     assert places == [("bids", "sub-ab"), ("flat", "monday"), ("flat", "sub-01")]
     assert told == [f"{tmp_path}: 1 files with no labels are left out"]

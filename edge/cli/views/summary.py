@@ -17,6 +17,8 @@ _NOTED_OUT_SHARE = 0.1  # an electrode that was mapped out for this much of the 
 
 
 class Summary:
+    """Accumulates updates into the closing text."""
+
     def __init__(self, monitor: Monitor) -> None:
         self._monitor = monitor
         self._updates_by_state: Counter[State] = Counter()

@@ -22,6 +22,8 @@ _CONNECT_S = 10.0
 
 
 class Latency(NamedTuple):
+    """The delay of each output after a change of level."""
+
     can_ms: float  # 99th percentiles
     light_ms: float
     changes: int

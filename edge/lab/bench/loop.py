@@ -17,6 +17,8 @@ from hal.stream import Source
 
 
 class Speed(NamedTuple):
+    """The loop's CPU cost."""
+
     times_real_time: float
     slow_update_ms: float  # 99.9th percentile
     slow_update_share: float  # of the update interval
@@ -24,6 +26,8 @@ class Speed(NamedTuple):
 
 
 class Memory(NamedTuple):
+    """The loop's allocations."""
+
     retained_bytes: int  # over the whole traced stretch
     temporary_bytes: int  # the most that any one update held
     updates: int

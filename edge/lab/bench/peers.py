@@ -26,7 +26,9 @@ _REPEATS = 300
 Solver = Callable[[Floats, Any], Any]  # samples and an earlier result, to unmixing filters
 
 
-class Rival(NamedTuple):
+class IcaResult(NamedTuple):
+    """One ICA solver's time and accuracy."""
+
     name: str
     real_ms: float  # on the recording
     mixture_ms: float  # on known mixtures, where the Amari index can be had
@@ -74,7 +76,7 @@ def compare_band_powers(source: Source) -> dict[str, float]:
     }
 
 
-def compare_ica(source: Source) -> Iterator[Rival]:
+def compare_ica(source: Source) -> Iterator[IcaResult]:
     front_end, grid = FrontEnd(source.info), Frame(source.info).grid
     frames = (frame for block in source.blocks() for frame in front_end.push(block))
     real = np.hstack([frame.samples(1)[: len(frame.good)].copy() for frame in frames])
@@ -88,7 +90,7 @@ def compare_ica(source: Source) -> Iterator[Rival]:
         for warm in (False,) if solver is _mne else (False, True):
             on_real = [_fit(solver, samples, shift, warm)[0] for samples in windows]
             fits = [(*_fit(solver, samples, shift, warm), mixing) for samples, mixing in mixtures]
-            yield Rival(
+            yield IcaResult(
                 f"{name}, {'warm' if warm else 'cold'}",
                 statistics.median(on_real),
                 statistics.median(ms for ms, _, _ in fits),

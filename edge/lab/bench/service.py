@@ -33,6 +33,8 @@ _POLL_S = 0.02
 
 
 class Footprint(NamedTuple):
+    """The service's use of memory, threads and files."""
+
     resident_mib: float
     peak_mib: float
     threads: int
@@ -40,6 +42,8 @@ class Footprint(NamedTuple):
 
 
 class Start(NamedTuple):
+    """The time to the first CAN frame, beside that of the imports alone."""
+
     first_frame_s: float
     used_imports_s: float
     all_imports_s: float

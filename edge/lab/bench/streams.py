@@ -21,9 +21,9 @@ class Repeated:
         self._source, self._samples = source, seconds * source.info.rate_hz
 
     def blocks(self) -> Iterator[Block]:
-        return itertools.takewhile(lambda block: block.start < self._samples, self._for_ever())
+        return itertools.takewhile(lambda block: block.start < self._samples, self._forever())
 
-    def _for_ever(self) -> Iterator[Block]:
+    def _forever(self) -> Iterator[Block]:
         offset = end = 0
         while True:
             for block in self._source.blocks():

@@ -40,7 +40,7 @@ def evaluate(
 ) -> dict[str, Any]:
     """With `folds`, shipped models that saw these recordings are fitted again to `pool`.
 
-    With no pool, only those are whose whole data is here: on less they would be other models.
+    With no pool, a model is fitted again only if all its training data is among the recordings.
     """
     data, scored = fitted_to(config), {recording.fingerprint for recording in recordings}
     seen = {name: len(scored & files) for name, files in data.items() if scored & files}

@@ -1,4 +1,4 @@
-"""Pools a measure over people, with a 95% interval. People, not windows, are the sample."""
+"""Pools a measure over people, with a 95% interval. The bootstrap resamples people."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -14,7 +14,7 @@ from edge.lab.trace import Track
 from edge.monitor.episodes import episode_starts
 from hal.stream import Doubles, Mask
 
-START_S = 180.0  # the baseline's time
+START_S = 180.0  # scoring starts after the baseline is learnt
 MIN_REPORTS = 10  # in a drive
 ONSET_GRACE_S = 120.0  # into the first sleep
 DISTRACTION_START_S = 90.0
@@ -25,11 +25,15 @@ Pooling = Literal["pooled", "drives", "median", "people"]
 
 
 class Sample(NamedTuple):
+    """One recording's value of a measure."""
+
     value: float
     hours: float = 1.0  # its weight, where the measure is pooled
 
 
 class Run(NamedTuple):
+    """One track of one recording, with its labels."""
+
     times_s: Doubles
     hop_s: float
     labels: Labels
@@ -53,6 +57,8 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Measure:
+    """How a figure is computed for a recording, and pooled over a set."""
+
     title: str
     unit: Literal["share", "per_hour", "auc"]
     pooling: Pooling
@@ -60,7 +66,7 @@ class Measure:
 
 
 def auc(positive: Doubles, negative: Doubles) -> float | None:
-    """The chance that a positive outranks a negative. Nulls are left out."""
+    """Area under the ROC curve, by the Mann-Whitney statistic. Nulls are left out."""
     positive, negative = positive[~np.isnan(positive)], negative[~np.isnan(negative)]
     if not len(positive) or not len(negative):
         return None
@@ -87,7 +93,7 @@ def _coverage(run: Run) -> Sample | None:
 
 
 def _presses_s(run: Run) -> list[float]:
-    """A drive with reports is one that also says where there were none."""
+    """The times of the report button, in a drive that also has `unreported` labels."""
     ends_s = [span.end_s for span in run.labels.spans if span.label == "drowsy"]
     ends_s = [end_s for end_s in ends_s if len(run.times_s) and end_s >= START_S]
     enough = run.labels.has("unreported") and len(ends_s) >= MIN_REPORTS

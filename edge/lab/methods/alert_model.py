@@ -16,6 +16,8 @@ SORTED_BINS = 5  # of equal width, over each recording's range of performance
 
 
 class Performance(NamedTuple):
+    """One recording's scores against its driving performance."""
+
     label: str
     correlations: dict[str, float]  # by detector, or band of power
     sorted_means: dict[str, Doubles]  # NaN for an empty bin

@@ -12,7 +12,7 @@ from edge.detectors.model_file import Model
 from edge.detectors.registry import DETECTORS, detector_factories
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, SLEEPY
-from edge.lab.methods.trainer import Learning, Recipe, Trainer, TrainingError, require
+from edge.lab.methods.trainer import LearningGate, Recipe, Trainer, TrainingError, require
 from edge.monitor.episodes import episode_starts
 from edge.monitor.fusion import KIND, log_odds
 from edge.monitor.runner import DetectorRunner
@@ -20,17 +20,19 @@ from hal.stream import Doubles, Mask
 
 FALSE_WARNINGS_AN_HOUR = 0.3  # for the blend; the fast paths and new people add their own
 _SETTLED_S = 180.0  # of a recording, left to the baselines
-_CLASS_WEIGHT = 10.0  # in examples, for each class of each recording: neighbours say little more
+_CLASS_WEIGHT = 10.0  # effective examples of a class in a recording: updates are correlated
 _MIN_UPDATES = 40
 # They need no fitted model, so the shipped blend does not depend on the other shipped models.
 _UNFITTED = ("rissa", "alert_model", "spindles")
-# Few drivers' reports stand behind the shipped weights, so this share of the whole goes to the
-# one detector that a change of gain or contact does not move.
+# The shipped weights rest on few drivers. So a fixed share of the weight goes to the one
+# detector that is insensitive to gain and contact.
 _LEADING, _LEADING_SHARE = "spindles", 0.7
 _NAMES = tuple(DETECTORS)
 
 
 class Trace(NamedTuple):
+    """The detectors' evidence over one recording."""
+
     times_s: Doubles
     log_odds: Doubles  # (updates, detectors); NaN where one has no value
 
@@ -42,7 +44,7 @@ def _extract(names: Collection[str], recording: Labelled, config: Config, _: obj
         if name in names and name not in config.fusion.alone
     }
     runner = DetectorRunner(blended, replay=True)
-    learning, times_s, rows = Learning(recording.labels), [], []
+    learning, times_s, rows = LearningGate(recording.labels), [], []
     for frame in recording.frames():
         runner.update(frame, has_signal=True, may_learn=learning.at(frame.t))
         readings = {
@@ -111,7 +113,7 @@ def _weights(parts: Sequence[tuple[Doubles, Mask, Mask]]) -> Doubles:
     require(len(rows) // 2, 1, "recording with both awake and `drowsy` time", cure)
     features = np.vstack(rows)
     kept = np.asarray(features.any(axis=0))
-    while kept.any():  # evidence of fatigue must never lower it: drop what would
+    while kept.any():  # drop detectors until no weight is negative
         slopes = (
             LogisticRegression(max_iter=1000)
             .fit(features[:, kept], np.concatenate(classes), np.concatenate(sizes))
@@ -126,7 +128,7 @@ def _weights(parts: Sequence[tuple[Doubles, Mask, Mask]]) -> Doubles:
 
 
 def _threshold(blends: Sequence[tuple[Doubles, Doubles]]) -> float:
-    """Lowered from the highest alert value, for as long as false warnings stay rare."""
+    """The lowest threshold that keeps false warnings within FALSE_WARNINGS_AN_HOUR."""
     values = np.concatenate([blend for _, blend in blends])
     hours = sum(np.minimum(np.diff(times_s), 1.0).sum() for times_s, _ in blends) / 3600
     threshold = float(values.max()) + 0.01

@@ -15,7 +15,7 @@ from edge.dsp.frame import Artifact
 from edge.dsp.grid import Grid
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, Labels
-from edge.lab.methods.trainer import Learning, Recipe, Trainer, require
+from edge.lab.methods.trainer import LearningGate, Recipe, Trainer, require
 from hal.stream import Doubles, Floats
 
 _BANDS = list(LEVEL_BANDS_HZ)
@@ -37,7 +37,7 @@ Examples = dict[str, Doubles]  # by label: (updates, band levels and then their 
 def _extract(recording: Labelled, *_: object) -> Examples:
     grid, labels = Grid.for_rate(recording.info.rate_hz), recording.labels
     baseline = Baseline(len(recording.info.channels), grid, [NO_CEILING] * len(_BANDS))
-    learning, times_s = Learning(labels), []
+    learning, times_s = LearningGate(labels), []
     rows: list[Floats] = []
     for frame in recording.frames():
         levels_db = sleep_levels_db(frame)

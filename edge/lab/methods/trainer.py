@@ -41,13 +41,15 @@ class Recipe(Generic[Features]):
 
 @dataclass(frozen=True)
 class Trainer:
+    """One model that `wakeline train` can fit."""
+
     summary: str
     config_key: str  # where a config names the file, such as "detectors.svd.model"
     own: Recipe[Any]  # `wakeline train NAME`
     default: Recipe[Any] | None = None  # the shipped model, fitted across people
 
 
-class Learning:
+class LearningGate:
     """Gives the detectors' `learn` flag from the labels: true unless the driver is impaired."""
 
     def __init__(self, labels: Labels) -> None:
@@ -64,7 +66,7 @@ class Learning:
 
 
 def calibrate(alert: Sequence[Doubles], sleepy: Doubles) -> Calibration:
-    """Evidence 50 is rare among the alert values, and at least half way to the sleepy ones.
+    """Put evidence 50 at a high alert quantile, and at least half way to the sleepy median.
 
     Each array of `alert` is one recording's, and counts the same however long it is.
     """

@@ -23,6 +23,8 @@ _LONGEST_TRIP_S = 366 * 86400.0  # a later time in a log is damage
 
 @dataclass
 class Report:
+    """Everything that the page shows."""
+
     title: str
     facts: list[str]  # for the line under the title
     timeline: Timeline

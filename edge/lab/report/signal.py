@@ -25,6 +25,8 @@ class Choice:
 
 
 class Signal:
+    """Accumulates the monitor's frames into the page's columns."""
+
     def __init__(self, monitor: Monitor, columns: Columns) -> None:
         self._monitor, self._columns = monitor, columns
         self.channels = monitor.info.channels

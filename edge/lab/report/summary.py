@@ -69,7 +69,7 @@ def summary_section(report: Report) -> Markup:
 
 
 def _coverage(timeline: Timeline) -> float:
-    return min(1.0, timeline.judged_s / max(timeline.columns.duration_s, 1e-9))
+    return min(1.0, timeline.monitored_s / max(timeline.columns.duration_s, 1e-9))
 
 
 def _verdict(timeline: Timeline) -> tuple[str, str]:
@@ -79,10 +79,10 @@ def _verdict(timeline: Timeline) -> tuple[str, str]:
         return ("alarm" if is_alarm else "warning"), (
             f"{counted(len(timeline.warnings), 'warning')} in {length}"
         )
-    if not timeline.judged_s:
+    if not timeline.monitored_s:
         return "unknown", "The driver could not be judged"
     if _coverage(timeline) < _POOR_COVERAGE:
-        return "unknown", f"No warnings, but only {in_words(timeline.judged_s)} could be judged"
+        return "unknown", f"No warnings, but only {in_words(timeline.monitored_s)} could be judged"
     return "calm", f"No warnings in {length}"
 
 
@@ -125,7 +125,7 @@ def _on_labels(report: Report) -> str:
         if event.label in (State.DROWSY, State.ASLEEP)
         and 0 <= event.onset_s <= timeline.columns.duration_s
     ]
-    if not sleepy or not timeline.judged_s:
+    if not sleepy or not timeline.monitored_s:
         return ""
     ends_s = [warning.end_s for warning in timeline.warnings]
     starts_s = [warning.start_s for warning in timeline.warnings] + [np.inf]
@@ -143,7 +143,7 @@ def _on_labels(report: Report) -> str:
 def _on_coverage(timeline: Timeline) -> str:
     lost_s = timeline.seconds_in[State.NO_SIGNAL]
     text = f"For {in_words(lost_s)} there was no usable signal. " if lost_s >= 1 else ""
-    if not timeline.judged_s:
+    if not timeline.monitored_s:
         return f"{text}Monitoring starts after {PROVISIONAL_S:g} s of good EEG, which never came."
     return text + ("That time says nothing about the driver." if text else "")
 

@@ -19,6 +19,8 @@ _MAX_DETECTORS = 32  # a damaged log may name any number
 
 @dataclass(frozen=True)
 class Columns:
+    """Divides a drive's time into the equal columns of the charts."""
+
     duration_s: float
 
     @property
@@ -64,6 +66,8 @@ class Series:
 
 
 class Timeline:
+    """Accumulates the monitor's updates into the page's columns."""
+
     def __init__(self, columns: Columns) -> None:
         self.columns = columns
         self.fatigue, self.distraction, self.quality = (Series(columns) for _ in range(3))
@@ -94,5 +98,5 @@ class Timeline:
         extend_episodes(self.warnings, update)
 
     @property
-    def judged_s(self) -> float:
+    def monitored_s(self) -> float:
         return sum(seconds for state, seconds in self.seconds_in.items() if state.is_monitoring)

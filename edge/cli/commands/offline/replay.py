@@ -66,11 +66,11 @@ def command(
                 if jsonl:
                     print(json.dumps(update.as_json()), flush=speed is not None)
                 if speed:
-                    _tell_new_faults(cabin.faults(), told)
+                    _print_new_faults(cabin.faults(), told)
     click.echo(summary.text(file.name), err=jsonl)
 
 
-def _tell_new_faults(faults: dict[str, Fault], told: dict[str, Fault]) -> None:
+def _print_new_faults(faults: dict[str, Fault], told: dict[str, Fault]) -> None:
     for name, fault in faults.items():
         if told.get(name) != fault:
             click.echo(f"wakeline: {name}: {fault}", err=True)

@@ -13,7 +13,7 @@ from edge.dsp.bands import PPCA_BANDS_HZ
 from edge.dsp.frame import Frame
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE, SLEEPY
-from edge.lab.methods.trainer import Learning, Recipe, Trainer, calibrate, require
+from edge.lab.methods.trainer import LearningGate, Recipe, Trainer, calibrate, require
 from hal.stream import Doubles, Floats, Mask
 
 SEGMENTS, TEST_SEGMENTS, REPEATS = 10, 3, 10  # the paper's cross-validation
@@ -22,6 +22,8 @@ SLEEP = (*SLEEPY, "eyes_closed")  # the paper's sleep is shut eyes on video
 
 
 class Examples(NamedTuple):
+    """Labelled trials."""
+
     covariances: Floats  # (trials, channels, channels), in time order
     usable: Mask  # (trials, channels)
     asleep: Mask
@@ -153,13 +155,15 @@ def _fit_own(parts: Sequence[tuple[Labelled, dict[str, Examples]]], config: Conf
 
 
 class Changes(NamedTuple):
+    """How each trial's variance differs from the wake baseline's."""
+
     times_s: Doubles
     variances: Doubles  # of the trials, as sphered by the wake baseline: 1 is no change
 
 
 def _extract_default(recording: Labelled, config: Config, _: tuple[str, ...]) -> dict[str, Changes]:
     fit, size = config.detectors.ppca.fit, len(recording.info.channels)
-    learning = Learning(recording.labels)
+    learning = LearningGate(recording.labels)
     trackers = {
         band: (Trials(recording.info, np.arange(size), band), WakeBaseline(size))
         for band in _bands(fit)

@@ -25,6 +25,8 @@ INTACT_SHARE = 0.8  # of the channels, or the epoch is dropped
 
 
 class Finding(NamedTuple):
+    """One recording's correlations of band power with the lapse index."""
+
     channels: tuple[str, ...]
     correlations: Doubles  # (parts, channels, bands)
     epochs: int

@@ -13,7 +13,14 @@ from edge.detectors.rpca.epochs import EPOCH_S
 from edge.dsp.bands import RPCA_BANDS_HZ
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE, SLEEPY, Labels
-from edge.lab.methods.trainer import Learning, Recipe, Trainer, TrainingError, calibrate, require
+from edge.lab.methods.trainer import (
+    LearningGate,
+    Recipe,
+    Trainer,
+    TrainingError,
+    calibrate,
+    require,
+)
 from hal.montage import electrode
 from hal.stream import Doubles, Mask
 
@@ -24,15 +31,17 @@ _CLASS_WEIGHT = 50
 
 
 class Examples(NamedTuple):
+    """Labelled epochs."""
+
     changes_db: Doubles  # (epochs, bands)
     lapse: Doubles  # the index, or 0 and 1 for the labels
-    alert: Mask  # surely so: `resting` and `unreported` are not
+    alert: Mask  # labelled `alert`, not merely `resting` or `unreported`
 
 
 def _examples(recording: Labelled, rows: Sequence[int], sleepy: Sequence[str]) -> Examples:
     # Half the loop's baseline, so that a short alert stretch still gives examples.
     power = SparsePower(recording.info, np.array(rows), BASELINE_EPOCHS // 2)
-    learning, found = Learning(recording.labels), []
+    learning, found = LearningGate(recording.labels), []
     for frame in recording.frames():
         change_db = power.update(frame, learning.at(frame.t))
         if change_db is not None:

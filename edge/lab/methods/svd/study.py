@@ -36,6 +36,8 @@ _Classify = Callable[[Examples, Doubles], Mask]
 
 
 class Finding(NamedTuple):
+    """One recording's feature vectors, as the paper and as the detector compute them."""
+
     channels: tuple[str, ...]
     energies: Doubles  # (vectors, bands, channels)
     distracted: Mask

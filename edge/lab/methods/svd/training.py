@@ -13,11 +13,11 @@ from edge.detectors.svd.features import Layout, SvdFeatures
 from edge.dsp.frame import Frame
 from edge.lab.corpus import Labelled, shared_channels
 from edge.lab.labels import AWAKE
-from edge.lab.methods.trainer import Learning, Recipe, Trainer, TrainingError, require
+from edge.lab.methods.trainer import LearningGate, Recipe, Trainer, TrainingError, require
 from hal.montage import position
 from hal.stream import Doubles, Mask
 
-SETTLE_S = 10.0  # into a label, before the fading mean is taken to show it
+SETTLE_S = 10.0  # into a label, for the exponential moving average to settle
 PENALTY = 0.1  # the SVM's C
 KERNEL_WIDTH = 0.2  # its gamma, times the number of features
 MIRROR_WEIGHT = 0.5
@@ -34,6 +34,8 @@ _FRONTAL_Y, _REAR_Y = 0.5, -0.25  # towards the nose: F7 is at 0.59 and TP9 at -
 
 
 class Examples(NamedTuple):
+    """Labelled feature vectors."""
+
     features: Doubles  # (examples, features), in time order
     distracted: Mask
 
@@ -43,7 +45,7 @@ class Collector:
 
     def __init__(self, recording: Labelled, layout: Layout, settings: SvdSettings) -> None:
         self._labels, self._width = recording.labels, layout.width
-        self._learning = Learning(recording.labels)
+        self._learning = LearningGate(recording.labels)
         self._features = SvdFeatures(
             recording.info, layout, settings.fit.relative, settings.eog_electrode
         )
@@ -79,10 +81,10 @@ def layout_for(channels: Sequence[str], settings: SvdSettings) -> Layout:
 
 
 def fit_svm(examples: Examples, layout: Layout, fit: SvdFit) -> Model:
-    features, distracted = _thinned(examples)
+    features, distracted = _subsampled(examples)
     weights = np.where(distracted, 0.5 / distracted.mean(), 0.5 / (1 - distracted.mean()))
     if fit.relative:
-        # Teach it that the opposite change is not distraction.
+        # Add mirrored examples, so that the opposite change is not classed as distraction.
         features = np.vstack([features, -features[distracted]])
         weights = np.append(weights, MIRROR_WEIGHT * weights[distracted])
         distracted = np.append(distracted, np.zeros(distracted.sum(), np.bool_))
@@ -121,8 +123,8 @@ def _region(channels: Sequence[str], direction: int, beyond: float) -> tuple[str
     return tuple(name for name in depth if name in furthest and depth[name] > beyond)
 
 
-def _thinned(examples: Examples) -> Examples:
-    """Each class evenly, and at least by half: neighbours share most of their signal."""
+def _subsampled(examples: Examples) -> Examples:
+    """Keep at most every second example of each class: consecutive ones overlap."""
     kept = []
     for members in (np.flatnonzero(examples.distracted), np.flatnonzero(~examples.distracted)):
         kept.append(members[:: max(2, -(-len(members) * 2 // MAX_EXAMPLES))])
