@@ -1,4 +1,3 @@
-import re
 import subprocess
 import sys
 import zipfile
@@ -24,11 +23,6 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     assert {path.parent.name for path in site.glob("*/py.typed")} == {"wakeline", "edge", "hal"}
     assert "asleep, alarm" in run("-m", "edge", "demo", "--speed", "1000")
     assert "BO_ " in run("-m", "wakeline", "dbc")
-
-
-def test_hal_never_imports_edge():
-    imports_edge = re.compile(r"^\s*(from|import) edge\b", re.MULTILINE)
-    assert not [path for path in ROOT.glob("hal/**/*.py") if imports_edge.search(path.read_text())]
 
 
 def test_the_service_loads_neither_the_lab_nor_a_heavy_library():

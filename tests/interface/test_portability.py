@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
+from tests.interface.not_unix.sitecustomize import MODULES, NAMES
 from tests.lab.simulated import MUSE, background, two_states, write
 
 ROOT = Path(__file__).parents[2]
@@ -43,6 +45,18 @@ def folder(tmp_path_factory):
 )
 def test_the_block_works(tmp_path, program):
     assert "Traceback" in python("-c", program, cwd=tmp_path, status=1)
+
+
+def test_no_branch_names_anything_unix_only():
+    """The runs below reach one file format, and few error paths."""
+    names = [rf"{m.__name__}\.{name}" for m, names in NAMES.items() for name in names.split()]
+    imports = [f"(import|from) {module}" for module in MODULES]
+    unix_only = re.compile(rf"\b({'|'.join(names + imports)})\b")
+    folders = "wakeline hal/recordings edge/config edge/dsp edge/detectors edge/monitor edge/lab"
+    paths = [path for folder in folders.split() for path in (ROOT / folder).rglob("*.py")]
+    paths += (ROOT / "edge/cli/commands/offline").glob("*.py")
+    found = {p.parent.name for p in paths if unix_only.search(p.read_text(encoding="utf-8"))}
+    assert found == {"bench"}  # it measures the Linux service
 
 
 def test_the_interface(folder):

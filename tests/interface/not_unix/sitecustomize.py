@@ -53,10 +53,11 @@ def _refuse_fork(event, _):
         raise OSError("there is no fork here")
 
 
-builtins.__import__ = _guarded_import
-for _module, _names in NAMES.items():
-    _hide(_module, set(_names.split()))
-multiprocessing.set_start_method("spawn")
-sys.addaudithook(_refuse_fork)
-# With PYTHONWARNDEFAULTENCODING, a text file that is opened in the locale's encoding is an error.
-warnings.filterwarnings("error", category=EncodingWarning, module=_OURS)
+if __name__ == "sitecustomize":  # a test also imports the lists
+    builtins.__import__ = _guarded_import
+    for _module, _names in NAMES.items():
+        _hide(_module, set(_names.split()))
+    multiprocessing.set_start_method("spawn")
+    sys.addaudithook(_refuse_fork)
+    # With PYTHONWARNDEFAULTENCODING, opening text in the locale's encoding is then an error.
+    warnings.filterwarnings("error", category=EncodingWarning, module=_OURS)
