@@ -50,6 +50,7 @@ class _Scripted(Detector):
     def __init__(self, info=None, settings=None):
         self.script.on_build()
         self.settings, self.learnt, self.restored, self.first_t = settings, 0, [], None
+        self.info = info
         self.script.built.append(self)
 
     def update(self, frame, learn):
@@ -88,7 +89,7 @@ class Trip:
         kinds = {name: self.scripts[name].kind for name in {"fast", *self.scripts}}
         registry.DETECTORS.clear()  # the `trip` fixture puts them back
         registry.DETECTORS.update(sorted(kinds.items()))
-        blend = write_blend(folder / "blend.json", slow=(1.0, -3.0), idle=(0.0, 0.0))
+        blend = write_blend(folder / "blend.json", slow=(1.0, -3.0), idle=(0.0, -3.0))
         config = MonitorSections.model_validate({"fusion": {"alone": ["fast"], "model": blend}})
         with patch("edge.monitor.monitor.FrontEnd", _front_end):
             self.monitor = Monitor(INFO, config, **options)

@@ -71,6 +71,13 @@ def test_a_failure_is_a_fault_that_names_its_cause_and_is_logged_once(bad, detai
     assert "detectors.off" in fault.cure
 
 
+def test_the_debug_log_has_the_traceback(caplog):
+    caplog.set_level("DEBUG")
+    Rig().run(0.5, BROKEN)
+    assert caplog.messages[-1] == "where one failed"
+    assert caplog.records[-1].exc_info[1] is BROKEN
+
+
 def test_a_fault_lasts_until_the_restarted_detector_has_run_for_a_while():
     rig = Rig()
     rig.run(0.5, BROKEN)

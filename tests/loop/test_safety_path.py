@@ -8,7 +8,7 @@ import pytest
 from edge.cli.views.summary import Summary
 from edge.detectors.base import Reading
 from hal.status import Level, State, Status
-from tests.loop.scripted import ABSENT, ALERT, ASLEEP, DROWSY, HISS, SHAKEN, TIRING, Script
+from tests.loop.scripted import ABSENT, ALERT, ASLEEP, DROWSY, HISS, INFO, SHAKEN, TIRING, Script
 
 BROKEN = RuntimeError("broken")
 
@@ -20,6 +20,7 @@ def with_distraction(trip):
 def test_an_update_carries_the_detectors_values(trip):
     drive = trip({"fast": Script(started_drowsy=True), "mind": Script(feeds="distraction")})
     assert drive.monitor.assessment.has_signal is False
+    assert drive.monitor.detectors["fast"].info is INFO
     drive.drive(1, fast=DROWSY, mind=Reading(7, 20))
     assert drive.last.status == Status(State.DROWSY, Level.WARNING, 70, 20, 1.0)
     assert (drive.last.t, drive.last.scores) == (1, {"fast": 3, "mind": 7})
