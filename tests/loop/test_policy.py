@@ -222,3 +222,8 @@ def test_a_value_with_no_signal_is_not_believed():
 def test_drowsiness_outranks_mild_distraction_and_not_strong():
     assert timeline((40, Assessment(True, 45, distraction=60))) == [(0, "drowsy", 1)]
     assert timeline((40, Assessment(True, 45, distraction=95)))[-1] == (30, "distracted", 2)
+
+
+def test_by_default_the_vehicle_moves_and_nobody_answers_for_the_driver():
+    policy = Policy(PolicySettings())
+    assert [policy.step(t, ASLEEP)[1] for t in range(30)] == [2] * 6 + [3] * 24
