@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from edge.config.storage import ServiceSections
+from edge.config import ServiceSections
 from edge.service.storage import paths, profiles
 from edge.service.storage.background import BackgroundWriter
 from edge.service.storage.checkpoint import Checkpoint

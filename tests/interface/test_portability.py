@@ -52,9 +52,9 @@ def test_no_branch_names_anything_unix_only():
     names = [rf"{m.__name__}\.{name}" for m, names in NAMES.items() for name in names.split()]
     imports = [f"(import|from) {module}" for module in MODULES]
     unix_only = re.compile(rf"\b({'|'.join(names + imports)})\b")
-    folders = "wakeline hal/recordings edge/config edge/dsp edge/detectors edge/monitor edge/lab"
+    folders = "wakeline hal/recordings edge/dsp edge/detectors edge/monitor edge/lab"
     paths = [path for folder in folders.split() for path in (ROOT / folder).rglob("*.py")]
-    paths += (ROOT / "edge/cli/commands/offline").glob("*.py")
+    paths += [*(ROOT / "edge/cli/commands/offline").glob("*.py"), ROOT / "edge/config.py"]
     found = {p.parent.name for p in paths if unix_only.search(p.read_text(encoding="utf-8"))}
     assert found == {"bench"}  # it measures the Linux service
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.config.storage import StorageSettings
+from edge.config import StorageSettings
 from edge.monitor.update import Update
 from edge.service.storage.trips.logbook import Entry, Logbook
 from hal.status import Level, State, Status

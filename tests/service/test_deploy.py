@@ -7,8 +7,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from edge.config import load_config
-from edge.config.storage import ServiceSections
+from edge.config import ServiceSections, load_config
 from tests.service.support import ROOT
 
 INSTALLER = ROOT / "deploy" / "install.sh"

@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from edge.config.storage import ServiceSections
+from edge.config import ServiceSections
 from edge.service import persistence
 from edge.service.journal import BURST, WINDOW_S, LineWriter, RateLimit
 from edge.service.persistence import Storage

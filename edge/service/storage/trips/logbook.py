@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from edge.config.storage import StorageSettings
+from edge.config import StorageSettings
 from edge.service.storage.durable import Document, make_private_folder
 from edge.service.storage.trips import retention
 from edge.service.storage.trips.writer import TripWriter

@@ -1,4 +1,4 @@
-"""Reads the config file, and explains what is wrong with it."""
+"""The config file: the service's own tables, loading, and messages for what is wrong."""
 
 import copy
 import difflib
@@ -8,15 +8,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, Field, ValidationError, field_validator
 
-from edge.config.storage import ServiceSections
 from edge.detectors.registry import detector_names, settings_type
 from edge.monitor.settings import MonitorSections
 from hal.errors import ConfigError
 from hal.headsets.settings import HeadsetSections
 from hal.outputs.registry import output_names, with_output_tables
 from hal.outputs.settings import CabinSections
+from hal.section import Section
 from hal.text import decode_text
 
 if TYPE_CHECKING:
@@ -24,6 +24,52 @@ if TYPE_CHECKING:
 
 VERSION = 1
 _MAX_BYTES = 2**20
+
+
+class StorageSettings(Section):
+    """`[storage]`: what is kept of each trip, and where."""
+
+    folder: Path | None = Field(
+        None,
+        description="Where trips and profiles are kept. Default: /var/lib/wakeline for the "
+        "service, ~/.local/state/wakeline otherwise.",
+    )
+    trip_log: bool = Field(
+        True, description="Keep each trip's states, warnings, faults and acknowledgements."
+    )
+    raw_eeg: bool = Field(False, description="Keep raw EEG and motion too, beside the trip log.")
+    max_mb: float = Field(
+        2000, ge=1, le=1e7, description="Megabytes for all trips together. The oldest go first."
+    )
+
+    @field_validator("folder")
+    @classmethod
+    def _expand_home(cls, folder: Path | None) -> Path | None:
+        if folder is None:
+            return None
+        try:
+            return folder.expanduser()
+        except RuntimeError:
+            raise ValueError("names a home folder that does not exist") from None
+
+
+class DriverSettings(Section):
+    """`[driver]`: whose profile is used."""
+
+    name: str | None = Field(
+        None,
+        min_length=1,
+        max_length=40,
+        description="Keeps this driver's baseline from trip to trip. Leave it out where several "
+        "people share the headset.",
+    )
+
+
+class ServiceSections(Section):
+    """The service's tables of the config."""
+
+    storage: StorageSettings = Field(default_factory=StorageSettings)
+    driver: DriverSettings = Field(default_factory=DriverSettings)
 
 
 class Config(MonitorSections, HeadsetSections, CabinSections, ServiceSections):
@@ -55,11 +101,11 @@ def _validate(document: dict[str, Any], origin: str, folder: Path) -> Config:
     model = with_output_tables(Config, document)
     while True:
         try:
-            config: Config = _anchor_paths(model.model_validate(document), folder)
+            config: Config = _resolve_paths(model.model_validate(document), folder)
             return config
         except ValidationError as error:
             faults = error.errors(include_url=False)
-            if not any(_mend_case(document, fault) for fault in faults):
+            if not any(_lower_refused_case(document, fault) for fault in faults):
                 reasons = " ".join(_describe(model, fault) for fault in faults)
                 raise ConfigError(f"{origin}: {reasons}") from None
 
@@ -81,7 +127,7 @@ def _read(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _mend_case(document: dict[str, Any], fault: "ErrorDetails") -> bool:
+def _lower_refused_case(document: dict[str, Any], fault: "ErrorDetails") -> bool:
     """Put a refused key or choice in lower case. Other text, such as a path, keeps its case."""
     if not fault["loc"]:
         return False
@@ -135,14 +181,14 @@ def _model_in(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(_model_in, get_args(annotation))), None)
 
 
-def _anchor_paths(value: Any, folder: Path) -> Any:
+def _resolve_paths(value: Any, folder: Path) -> Any:
     if isinstance(value, Path):
         if "\0" in str(value):
             raise ConfigError(f"the path {str(value)!r} holds a NUL character. Take it out.")
         return folder / os.path.expanduser(value)  # noqa: PTH111 (Path's raises with no home)
     if isinstance(value, dict):
-        return {key: _anchor_paths(item, folder) for key, item in value.items()}
+        return {key: _resolve_paths(item, folder) for key, item in value.items()}
     if isinstance(value, BaseModel):
-        given = {key: _anchor_paths(getattr(value, key), folder) for key in value.model_fields_set}
+        given = {key: _resolve_paths(getattr(value, key), folder) for key in value.model_fields_set}
         return value.model_copy(update=given)
     return value
