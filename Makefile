@@ -26,8 +26,13 @@ mutants: $(VENV)/.dev
 models: $(VENV)/.dev
 	$(BIN)/wakeline train defaults $(WAKELINE_DATA) --out edge/detectors/models --force
 
+LEFT_OUT := $(BIN)/wakeline evaluate --folds 6 --fit-on $(WAKELINE_DATA) --keep-models $(VENV)/folds
+
+# Every set; then the awake wearers of other headsets, pooled alone; then the changed conditions.
 results: $(VENV)/.dev
-	$(BIN)/wakeline evaluate $(WAKELINE_DATA) --folds 6
+	$(LEFT_OUT) $(WAKELINE_DATA)
+	$(LEFT_OUT) $(addprefix $(WAKELINE_DATA)/,awake-epoc awake-forehead) --no-papers --no-detectors
+	$(LEFT_OUT) $(addprefix $(WAKELINE_DATA)/,awake-muse asleep) --no-plain --condition all
 
 bench: $(VENV)/.dev
 	$(BIN)/wakeline bench $(WAKELINE_DATA)/formats/emotiv/pro_epocx.edf \

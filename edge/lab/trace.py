@@ -16,8 +16,8 @@ from edge.dsp.spectra import POWER_FLOOR
 from edge.lab.corpus import Labelled
 from edge.monitor.monitor import Monitor
 from edge.monitor.policy import Assessment, Policy
-from hal.status import Level
-from hal.stream import Doubles, Mask
+from hal.status import Level, State
+from hal.stream import Doubles, Mask, Source, StreamInfo
 
 FUSION = "fusion"
 POWER_BANDS = ("alpha", "theta")  # those of the performance-sorted analysis
@@ -40,6 +40,7 @@ class Track:
     fatigue: Doubles | None  # None: it does not feed that
     distraction: Doubles | None
     score: Doubles
+    distracted: Mask | bool = False  # the state is `distracted`; kept for the fusion only
 
 
 @dataclass(frozen=True)
@@ -84,26 +85,36 @@ class _SingleDetector:
 
 
 def trace(recording: Labelled, config: Config, observers: Iterable[Observer] = ()) -> Trace:
-    """The observers see each of the monitor's frames."""
-    monitor = Monitor(recording.info, config, unattended=True)
+    return trace_source(recording.open(), config, observers)
+
+
+def trace_source(
+    source: Source, config: Config, observers: Iterable[Observer] = (), *, detectors: bool = True
+) -> Trace:
+    """The observers see each of the monitor's frames. `detectors` adds a track for each."""
+    monitor = Monitor(source.info, config, unattended=True)
     alone = {
         name: _SingleDetector(detector.feeds, config)
         for name, detector in monitor.detectors.items()
+        if detectors
     }
     rows: list[_Row] = []
-    rear, powers = _RearPower(recording), []
-    for block in recording.open().blocks():
+    distracted: list[bool] = []
+    rear, powers = _RearPower(source.info), []
+    for block in source.blocks():
         for update in monitor.push(block):
             status, has_signal = update.status, monitor.assessment.has_signal
             numbers = _number(status.fatigue), _number(status.distraction)
             rows.append((status.level >= Level.WARNING, status.state.is_monitoring, *numbers))
+            distracted.append(status.state is State.DISTRACTED)
             powers.append(rear.of(monitor.frame))
             for name, track in alone.items():
                 track.step(update.t, monitor.readings.get(name), has_signal)
             for observer in observers:
                 observer.update(monitor.frame)
     warning, covered, fatigue, distraction = _columns(rows)
-    tracks = {FUSION: Track(warning, covered, fatigue, distraction, fatigue)}
+    fusion = Track(warning, covered, fatigue, distraction, fatigue, np.array(distracted, np.bool_))
+    tracks = {FUSION: fusion}
     tracks |= {name: track.track() for name, track in alone.items()}
     hop_s = monitor.frame.grid.hop_s
     times_s = np.round(np.arange(1, len(rows) + 1) * hop_s, 3)  # as `replay --jsonl` prints them
@@ -111,8 +122,8 @@ def trace(recording: Labelled, config: Config, observers: Iterable[Observer] = (
 
 
 class _RearPower:
-    def __init__(self, recording: Labelled) -> None:
-        self._rows = rearmost(recording.info.channels).tolist()
+    def __init__(self, info: StreamInfo) -> None:
+        self._rows = rearmost(info.channels).tolist()
         self._columns = [list(BANDS_HZ).index(band) for band in POWER_BANDS]
 
     def of(self, frame: Frame) -> list[float]:

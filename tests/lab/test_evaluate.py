@@ -10,6 +10,7 @@ from edge.config import Config
 from edge.detectors.model_file import load_model
 from edge.lab.corpus import find_labelled
 from edge.lab.evaluation.folds import assign_folds, left_out_configs
+from edge.lab.evaluation.text import as_text
 from edge.lab.training import Fitter
 from edge.lab.workers import Workers
 from tests.lab.simulated import CAP, MUSE, background, two_states, with_rhythm, write
@@ -87,6 +88,37 @@ def test_no_fold_is_fitted_to_its_own_people_in_any_set(tmp_path):
         fitted_to = load_model(config.detectors.svd.model, "svd").about["recordings"]
         assert set(fitted_to) == {r.fingerprint for r in recordings if r.person != person}
 
+    # One person, scored later, gets the model that was kept, until the pool changes.
+    model = configs["sub-3"].detectors.svd.model
+    written = model.stat().st_mtime_ns
+    again = left_out_configs(recordings[-1:], recordings, ["svd"], Config(), **options)
+    assert again == {"sub-3": configs["sub-3"]} and model.stat().st_mtime_ns == written
+    fewer = left_out_configs(recordings[-1:], recordings[1:], ["svd"], Config(), **options)
+    assert fewer["sub-3"].detectors.svd.model != model
+
+
+def test_conditions_run_alone_and_are_labelled_simulated(tmp_path):
+    write(tmp_path / "sub-1_eeg.edf", ["Fp1"], background(["Fp1"], 210), [(0, 210, "alert")])
+    two_states(tmp_path / "sub-2_eeg.edf", ["Fp1"], "asleep", change_s=40, seconds=165)
+    names = ("headband-sleep", "wheel-hop", "handover")
+    result = as_json(tmp_path, "--no-plain", *(f"--condition={name}" for name in names))
+    assert result["sets"] == {} and all(c["simulated"] for c in result["conditions"].values())
+    (sleep,) = result["conditions"]["headband-sleep"]["variants"].values()
+    assert sleep["onsets"][tmp_path.name]["asleep"]["recordings"] == 1
+    hop = result["conditions"]["wheel-hop"]["variants"]["wheel-hop"]["awake"]["other"]
+    assert hop["hours"] * 3600 == pytest.approx(10)
+    text = as_text(result, by_person=True)
+    assert "== SIMULATED wheel-hop" in text and "handover: not run. It needs" in text
+
+
+def test_one_person_can_be_scored_by_the_fusion_alone(tmp_path):
+    for person in (1, 2):
+        two_states(tmp_path / f"sub-{person}_eeg.edf", ["Cz"], "asleep", person, seconds=205)
+    (found,) = as_json(tmp_path, "--person", "2", "--no-detectors")["sets"].values()
+    (track,) = found["measures"]["coverage"].values()
+    assert list(track["by_person"]) == ["sub-2"]
+    assert "The people are sub-1, sub-2" in evaluate(tmp_path, "--person", "3").stderr
+
 
 def test_folds_are_even_in_every_set(data):
     recordings = find_labelled([data / name for name in ("workload", "drives", "asleep", "lapses")])
@@ -120,6 +152,9 @@ def test_a_recording_too_short_to_score_says_so(tmp_path):
         (["."], "no labelled recording"),
         (["absent"], "No such file"),
         ([".", "--fit-on", "."], "--folds"),
+        ([".", "--keep-models", "kept"], "--folds"),
+        ([".", "--no-plain"], "--condition"),
+        ([".", "--condition", "rain"], "wheel-hop"),
         ([".", "--json", "notes.md"], "holds something else"),
         ([".", "--json", "absent/result.json"], "folder that exists"),
     ],

@@ -1,12 +1,17 @@
 """Each measure on a timeline whose answer is known."""
 
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
+from edge.lab.evaluation.awake import Tally, counted_from_s, pool_awake, stays_awake, tally
 from edge.lab.evaluation.intervals import summarise
 from edge.lab.evaluation.measures import MEASURES, Run, Sample, auc, measure
+from edge.lab.evaluation.onsets import find_onsets, pool_onsets
 from edge.lab.labels import Labels
 from edge.lab.methods.rissa import pool_groups
 from edge.lab.trace import Track
@@ -48,6 +53,56 @@ def test_caught_means_a_warning_in_the_labels_first_seconds(label, limit_s):
         assert (
             measured([(420, 240, label)], [(start_s, start_s + 5)])[f"{label}_caught"] is expected
         )
+
+
+def run_of(events, warnings, distracted=()):
+    track = Track(within(*warnings), TIMES_S > 0, None, None, TIMES_S, within(*distracted))
+    return Run(TIMES_S, 0.5, Labels.of(Event(*event) for event in events), track)
+
+
+def recording_of(person, set_name="set", channels=("Fp1",)):
+    info = SimpleNamespace(channels=channels)
+    return SimpleNamespace(person=person, set_name=set_name, path=Path("a.edf"), info=info)
+
+
+def test_a_warning_that_was_already_sounding_is_no_catch():
+    runs = [("a", 390), ("a", 430), ("a", 820), ("b", 445)]
+    found = pool_onsets([
+        (recording_of(person), find_onsets(run_of([(400, 600, "asleep")], [(t, t + 20)])))
+        for person, t in runs
+    ])["asleep"]  # fmt: skip
+    assert found["already_warning"] == 1
+    assert [found["within_s"][s]["caught"] for s in ("30", "60", "420")] == [1, 2, 3]
+    shares = found["within_s"]["60"]
+    assert (shares["share_of_recordings"], shares["share_of_people"]) == pytest.approx((0.5, 2 / 3))
+
+
+def test_delay_is_over_every_closure_and_ends_with_the_label():
+    closures = [(t, 60, "eyes_closed") for t in (61, 200, 400, 600, 800, 1000)]
+    run = run_of(closures, [(62, 70), (204, 210), (410, 420), (590, 610), (861, 870), (1006, 1010)])
+    assert pool_onsets([(recording_of("a"), find_onsets(run))])["eyes_closed"]["delay"] == {
+        "onsets": 5, "caught": 3, "already_warning": 1, "missed": 1,
+        "median_s": 6, "median_with_misses_s": 8,
+    }  # fmt: skip
+
+
+def test_short_awake_recordings_count_from_120_s_and_drowsiness_in_a_task_is_false():
+    events = [(0, 300, "resting"), (300, 3480, "distracted")]
+    run = run_of(events, [(50, 60), (130, 140), (500, 510), (900, 910)], distracted=[(900, 910)])
+    assert stays_awake(run.labels) and not stays_awake(run_of(events[:1], []).labels)
+    assert (counted_from_s(run), counted_from_s(run._replace(times_s=TIMES_S[:900]))) == (180, 120)
+    assert tally(run, 120)[:2] == ([130, 500], 1)
+
+
+def test_awake_sets_are_pooled_by_their_channels():
+    muse = ("AF7", "AF8", "TP9", "TP10")
+    found = pool_awake([
+        (recording_of("a", "one", muse), Tally([200, 300], 0, 1, 1)),
+        (recording_of("a", "two", muse), Tally([], 0, 3, 2)),
+        (recording_of("a", "muse"), Tally([200], 0, 1, 1)),
+    ])  # fmt: skip
+    assert [found["muse"][key] for key in ("hours", "per_hour", "coverage")] == [4, 0.5, 0.75]
+    assert list(found["other"]["sets"]) == ["muse"]
 
 
 def test_sleep_onset_runs_from_the_first_drowsiness_to_2_minutes_into_sleep():

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from edge.lab.evaluation.awake import SHORT_S, SHORT_START_S
+from edge.lab.evaluation.conditions import CONDITIONS
 from edge.lab.evaluation.measures import MEASURES, START_S
 from edge.lab.methods.rpca.study import PARTS
 from edge.lab.trace import FUSION
@@ -18,10 +20,17 @@ def as_text(result: _Json, by_person: bool = False) -> str:
     for name, found in result["sets"].items():
         size = f"people {found['people']}, recordings {found['recordings']}"
         lines += ["", f"== {name}: {size}, {found['hours']:.1f} h", *_measures(found, by_person)]
+        lines += _onsets(found.get("onsets", {}), by_person)
         lines += [f"{detector} is off: {why}" for detector, why in found["off"].items()]
         for study, describe in _STUDIES.items():
             if study in found["papers"]:
                 lines += ["", *describe(found["papers"][study])]
+    if result.get("awake"):
+        start = f"{SHORT_START_S:g} s, or {START_S:g} s if longer than {SHORT_S / 60:g} min"
+        lines += ["", f"== awake recordings by headset, from {start}"]
+        lines += _awake(result["awake"], by_person)
+    for name, found in result.get("conditions", {}).items():
+        lines += _condition(name, found, by_person)
     return "\n".join(lines)
 
 
@@ -57,6 +66,78 @@ def _measures(found: _Json, by_person: bool) -> Iterator[str]:
         if len(people) > 1:
             yield ""
             yield from _table([f"{track} by person", *titles], rows)
+
+
+def _onsets(by_label: _Json, by_recording: bool, prefix: str = "") -> Iterator[str]:
+    for label, found in by_label.items():
+        count, already, delay = found["recordings"], found["already_warning"], found["delay"]
+        rows = [
+            [
+                f"within {limit_s} s",
+                f"{catches['caught']} of {count}",
+                *(f"{catches[key]:.1%}" for key in ("share_of_recordings", "share_of_people")),
+                str(already),
+                f"{catches['caught'] + already} of {count}",
+            ]
+            for limit_s, catches in found["within_s"].items()
+        ]
+        titles = ("caught", "of recordings", "of people", "already warning", "either")
+        yield ""
+        yield from _table([f"{prefix}first {label}", *titles], rows)
+        yield (
+            f"median delay {_shown(delay['median_s'], '.1f')} s, or "
+            f"{_shown(delay['median_with_misses_s'], '.1f')} s with the misses; "
+            f"onsets {delay['onsets']}: caught {delay['caught']}, "
+            f"already warning {delay['already_warning']}, missed {delay['missed']}"
+        )
+        if found["unscored"]:
+            yield f"recordings left out, with no onset from {START_S:g} s on: {found['unscored']}"
+        for own in found["by_recording"] if by_recording else ():
+            yield f"  {own['file']}: {', '.join(map(_delay, own['onsets']))}"
+
+
+def _delay(onset: _Json) -> str:
+    if onset["already_warning"]:
+        return "already warning"
+    return "missed" if onset["delay_s"] is None else f"{onset['delay_s']:.1f} s"
+
+
+def _awake(by_headset: _Json, by_recording: bool) -> Iterator[str]:
+    rows, warned = [], []
+    for headset, pooled in by_headset.items():
+        rows.append(_awake_row(f"{headset}, pooled", pooled))
+        for name, found in pooled["sets"].items():
+            rows.append(_awake_row(f"  {name}", found))
+            warned += [(name, own) for own in found["by_recording"] if own["warnings_s"]]
+    titles = ("people", "hours", "false warnings", "an hour", "coverage", "task warnings")
+    if rows:
+        yield from _table(["", *titles], rows)
+    for name, own in warned if by_recording else ():
+        yield f"  {name}/{own['file']}: at {', '.join(f'{t:g}' for t in own['warnings_s'])} s"
+
+
+def _awake_row(title: str, found: _Json) -> list[str]:
+    rate = _summary("false_warnings", {"value": found["per_hour"], "interval": found["interval"]})
+    sizes = str(found["people"]), f"{found['hours']:.2f}", str(found["false_warnings"])
+    return [title, *sizes, rate, f"{found['coverage']:.1%}", str(found["task_warnings"])]
+
+
+def _condition(name: str, found: _Json, by_recording: bool) -> Iterator[str]:
+    for variant, results in found["variants"].items():
+        yield from ("", f"== SIMULATED {name}" + ("" if variant == name else f", {variant}"))
+        yield from _awake(results["awake"], by_recording)
+        for set_name, onsets in results["onsets"].items():
+            yield from _onsets(onsets, by_recording, f"{set_name}: ")
+    if not found["variants"]:
+        yield from ("", f"== SIMULATED {name}: not run. It needs {CONDITIONS[name]}.")
+    for headset, ratio in found.get("ratio", {}).items():
+        times = "no ratio, as there were none alone" if ratio is None else f"{ratio:.2f} times"
+        yield f"{headset}, false warnings handed over against alone: {times}"
+    if found["unpaired"]:
+        yield (
+            f"Recordings with no partner left out of the same fit: {found['unpaired']}. "
+            "Score more people, or use fewer --folds."
+        )
 
 
 def _summary(name: str, summary: _Json | None) -> str:

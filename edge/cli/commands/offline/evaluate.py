@@ -7,7 +7,8 @@ import click
 
 from edge.cli.recording_options import Hints, recording_options
 from edge.config import load_config
-from edge.lab.corpus import find_labelled
+from edge.lab.corpus import Labelled, find_labelled
+from edge.lab.evaluation.conditions import CONDITIONS
 from edge.lab.evaluation.evaluate import FORMAT, evaluate
 from edge.lab.evaluation.text import as_text
 from edge.lab.workers import Workers
@@ -25,6 +26,17 @@ _PATH = click.Path(path_type=Path)
     help="Fit the shipped models again this many times, each without some of the people.",
 )
 @click.option("--fit-on", multiple=True, type=_PATH, help="The data for --folds.  [FOLDER]")
+@click.option("--keep-models", type=_PATH, help="A folder that keeps the folds' models for reuse.")
+@click.option("--person", "people", multiple=True, help="Score only this one, such as sub-01.")
+@click.option(
+    "--condition",
+    "conditions",
+    multiple=True,
+    type=click.Choice([*CONDITIONS, "all"], case_sensitive=False),
+    help="Also score edited copies of the recordings. These figures are simulated.",
+)
+@click.option("--plain/--no-plain", default=True, help="Score the recordings as they are.")
+@click.option("--detectors/--no-detectors", default=True, help="Score each detector alone too.")
 @click.option("--papers/--no-papers", default=True, help="Give each paper's own measures too.")
 @click.option(
     "--by-person", is_flag=True, help="Print every detector by person, not the fusion only."
@@ -37,6 +49,11 @@ def command(
     json_path: Path | None,
     folds: int | None,
     fit_on: tuple[Path, ...],
+    keep_models: Path | None,
+    people: tuple[str, ...],
+    conditions: tuple[str, ...],
+    plain: bool,
+    detectors: bool,
     papers: bool,
     by_person: bool,
     config_path: Path | None,
@@ -50,17 +67,55 @@ def command(
     config = load_config(config_path)
     if fit_on and not folds:
         raise ConfigError("--fit-on goes with --folds. Add --folds 5.")
+    if keep_models and not folds:
+        raise ConfigError("--keep-models goes with --folds. Add --folds 5.")
+    if not plain and not conditions:
+        raise ConfigError("--no-plain leaves nothing to score. Add --condition all.")
     to_stdout = json_path == Path("-")
     if json_path and not to_stdout:
         _check_writable(json_path)
     recordings = find_labelled(paths, hints, lambda text: click.echo(f"wakeline: {text}", err=True))
     pool = find_labelled(fit_on, hints) if fit_on else None
-    workers = Workers(jobs, quiet=False)
-    result = evaluate(recordings, config, workers, folds=folds, pool=pool, papers=papers)
+    if people:
+        recordings, pool = _of_people(recordings, people), pool or recordings
+    if keep_models:
+        _make_folder(keep_models)
+    result = evaluate(
+        recordings,
+        config,
+        Workers(jobs, quiet=False),
+        folds=folds,
+        pool=pool,
+        papers=papers,
+        detectors=detectors,
+        plain=plain,
+        conditions=CONDITIONS if "all" in conditions else conditions,
+        keep_models=keep_models,
+    )
     document = json.dumps(result, indent=1, allow_nan=False)
     click.echo(document if to_stdout else as_text(result, by_person))
     if json_path and not to_stdout:
         json_path.write_text(document + "\n", encoding="utf-8")
+
+
+def _of_people(recordings: list[Labelled], names: tuple[str, ...]) -> list[Labelled]:
+    def short(name: str) -> str:
+        return name.lower().removeprefix("sub-")
+
+    known = sorted({recording.person for recording in recordings})
+    for name in names:
+        if short(name) not in map(short, known):
+            raise ConfigError(f"no recording is of {name!r}. The people are {', '.join(known)}.")
+    return [recording for recording in recordings if short(recording.person) in map(short, names)]
+
+
+def _make_folder(path: Path) -> None:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise ConfigError(
+            f"cannot make the folder {path}: {error.strerror}. Give --keep-models another."
+        ) from None
 
 
 def _check_writable(path: Path) -> None:
