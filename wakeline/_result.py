@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.monitor.episodes import Episode
+from hal.extras import install_cure
 from hal.faults import Fault
 from hal.stream import StreamInfo
 
@@ -74,7 +75,7 @@ class Result:
         names = ("t", "state", "level", "fatigue", "distraction", "quality")
         columns = {name: getattr(self, name) for name in names}
         columns |= {f"score_{name}": scores for name, scores in self.scores.items()}
-        table: pd.DataFrame = _optional("pandas", "to_dataframe").DataFrame(columns)
+        table: pd.DataFrame = _optional("pandas", "pandas", "to_dataframe").DataFrame(columns)
         return table
 
     def to_annotations(self, *, states: bool = False) -> "mne.Annotations":
@@ -95,7 +96,7 @@ class Result:
                 for (start_s, end_s), state in zip(times_s, self.state[firsts], strict=True)
             ]
         date, shift_s = self._origin or (None, 0.0)
-        return _optional("mne", "to_annotations").Annotations(
+        return _optional("mne", "formats", "to_annotations").Annotations(
             onset=[start + shift_s for start, _, _ in spans],
             duration=[max(0.0, min(end, self.duration_s) - start) for start, end, _ in spans],
             description=[name for _, _, name in spans],
@@ -103,11 +104,11 @@ class Result:
         )
 
 
-def _optional(package: str, method: str) -> Any:
+def _optional(package: str, extra: str, method: str) -> Any:
     try:
         return importlib.import_module(package)
     except ModuleNotFoundError as error:
         if error.name != package:
             raise
-        message = f"{method} needs {package}. Install it with: pip install {package}"
+        message = f"{method} needs {package}. {install_cure(extra)}"
         raise ModuleNotFoundError(message, name=package) from None

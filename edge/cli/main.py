@@ -9,6 +9,7 @@ import sys
 import click
 
 from hal.errors import WakelineError
+from hal.extras import missing_extra
 
 # The folder and the summary. Each is `command` in the module of its name, imported when it runs.
 COMMANDS = {
@@ -28,13 +29,6 @@ COMMANDS = {
     "train": ("offline", "Fit models to labelled recordings."),
     "evaluate": ("offline", "Measure detection on labelled recordings."),
     "bench": ("offline", "Measure speed and memory on this machine."),
-}
-_EXTRA_BY_MODULE = {
-    "sklearn": "lab",
-    "joblib": "lab",
-    "mne": "formats",
-    "brainflow": "dev",
-    "picard": "dev",
 }
 USER_MISTAKE = 2
 
@@ -65,10 +59,9 @@ class _LazyGroup(click.Group):
         except WakelineError as error:
             message = str(error)
         except ModuleNotFoundError as error:
-            extra = _EXTRA_BY_MODULE.get((error.name or "").split(".")[0])
-            if extra is None:
+            if (missing := missing_extra(error.name)) is None:
                 raise
-            message = f'this needs {error.name}: in the checkout, run pip install ".[{extra}]"'
+            message = " ".join(missing)
         except OSError as error:
             if isinstance(error, BrokenPipeError):
                 raise  # click ends quietly
