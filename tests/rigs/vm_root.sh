@@ -1,37 +1,41 @@
 #!/usr/bin/env bash
-# Builds, once, a Debian root, a kernel and an initrd for vm.sh.
+# vm_root.sh SUITE: builds, once, a Debian root, a kernel and an initrd for vm.sh.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 . tests/rigs/common.sh
 
-need_packages qemu-system-x86 debootstrap busybox-static cpio kmod e2fsprogs
-base=$cache/vm-base
+need_packages qemu-system-x86 debootstrap busybox-static cpio kmod e2fsprogs xz-utils
+suite=$1
+base=$cache/vm-$suite
 [ -e "$base/complete" ] && exit
 rm -rf "$base"
 mkdir -p "$base/initrd"/{bin,dev,modules,root}
 
-say "Building a Debian root"
+say "Building a root of Debian $suite"
 packages=systemd,systemd-sysv,udev,dbus,kmod,iproute2,e2fsprogs,python3,python3-venv,bluez,alsa-utils
-debootstrap --variant=minbase --include=$packages bookworm "$base/root" >"$base/debootstrap.log"
+debootstrap --variant=minbase --include=$packages "$suite" "$base/root" >"$base/debootstrap.log"
 rm -f "$base"/root/var/cache/apt/archives/*.deb
 
 say "Adding the kernel"
 cd "$base"
-apt-get download -qq "$(apt-cache depends linux-image-amd64 | awk '/Depends/ {print $2; exit}')"
-dpkg -x linux-image-*.deb kernel
-release=$(basename kernel/lib/modules/*)
+chroot root sh -ec 'cd /tmp; apt-get update -qq
+  apt-get download -qq "$(apt-cache depends linux-image-amd64 | sed -n "s/.*Depends: //p" | head -1)"'
+dpkg -x root/tmp/linux-image-*.deb kernel
+modules=$(find kernel -path '*/lib/modules/*' -prune)
+release=$(basename "$modules")
 mkdir -p root/usr/lib/modules
-mv "kernel/lib/modules/$release" root/usr/lib/modules/
+mv "$modules" root/usr/lib/modules/
 mv "kernel/boot/vmlinuz-$release" vmlinuz
-rm -r kernel linux-image-*.deb
+rm -r kernel root/tmp/linux-image-*.deb root/var/lib/apt/lists/*
 depmod -b root "$release"
 
 cp /bin/busybox initrd/bin/
 modprobe -d root -S "$release" --show-depends -a virtio_pci virtio_blk crc32c_generic ext4 |
   awk '$1 == "insmod" && !seen[$2]++ {print $2}' |
   while read -r module; do
-    cp "$module" initrd/modules/
-    basename "$module" >>initrd/modules/order
+    name=$(basename "$module" .xz)
+    xz --decompress --force --stdout "$module" >"initrd/modules/$name"
+    echo "$name" >>initrd/modules/order
   done
 cat >initrd/init <<'INIT'
 #!/bin/busybox sh
