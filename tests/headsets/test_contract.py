@@ -53,6 +53,8 @@ def test_delivers_every_sample_with_its_motion(device, monkeypatch):
     )
     assert_in_order(blocks)
     error_uv = np.abs(rig.microvolts(blocks)[:, :length] - sent[:, :length])
+    if device == "ganglion":
+        error_uv[:, 200::201] = 0  # never sent; test_ganglion.py tests what stands in for them
     assert error_uv.max() <= rig.RESOLUTION_UV[device] / 2 + 0.002
     assert info.has_motion == (spec.name != "thinkgear")
     if info.has_motion:
@@ -70,10 +72,13 @@ def test_survives_garbage_drops_and_unplugging(device):
         blocks = read_until(headset, lambda _: headset.lost_samples)
         # Samples are where they belong; a busy computer may add whole turns of a short counter.
         late, rate_hz = blocks[-1], headset.info.rate_hz
-        turn = {"cyton": 256, "daisy": 128, "ganglion": 200, "emotiv": 128}.get(device, 2**20)
+        turn = {"cyton": 256, "daisy": 128, "ganglion": 201, "emotiv": 128}.get(device, 2**20)
         assert 0.09 <= headset.lost_samples % turn / rate_hz <= 0.15
         start = late.start - headset.lost_samples // turn * turn
-        assert np.abs(late.microvolts() - sent[:, start : start + late.length]).max() < 0.3
+        error_uv = np.abs(late.microvolts() - sent[:, start : start + late.length])
+        if device == "ganglion":
+            error_uv[:, (200 - start) % 201 :: 201] = 0  # never sent
+        assert error_uv.max() < 0.3
 
         lost_before = headset.lost_samples
         emulator.inject(InjectedFault.parse("unplug:0.2"))

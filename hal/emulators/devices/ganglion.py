@@ -16,6 +16,9 @@ class Ganglion(Firmware):
         self.sends_accel = False
         self._version = version
         self._sends_differences = version.startswith("2")
+        # These count 201 samples a turn, and have no packet for the last one.
+        self._skips_a_sample = version in ("3.0.0", "3.0.1", "3.0.2")
+        self._is_skip_due = False
         self._place = 0  # packets sent in this turn
         self._fields: list[int] = []
         self._last: list[int] | None = None  # the sample that the host has reconstructed
@@ -30,6 +33,7 @@ class Ganglion(Firmware):
             if key in "bs":
                 self.is_streaming = key == "b"
                 self._place, self._fields, self._last = 0, [], None
+                self._is_skip_due = False
             elif key in "nN":
                 self.sends_accel = key == "n"
         return []
@@ -51,8 +55,11 @@ class Ganglion(Firmware):
         return 18 if self.sends_accel else 19
 
     def _packet(self, sample: list[int], accel: list[int]) -> bytes:
-        """Empty for the first sample of a pair."""
+        """Empty for the first sample of a pair, and for one that is never sent."""
         bits = self._bits
+        if self._is_skip_due:
+            self._is_skip_due = False
+            return b""
         if not self._sends_differences:
             top = (1 << bits - 1) - 1
             self._fields += [min(top, round(count / (1 << 24 - bits))) for count in sample]
@@ -73,7 +80,7 @@ class Ganglion(Firmware):
             packet += accel[number % 10 - 1].to_bytes(signed=True)
         self._place, self._fields = (self._place + 1) % PACKETS_A_TURN, []
         if self._place == 0:
-            self._last = None
+            self._last, self._is_skip_due = None, self._skips_a_sample
         return packet
 
 

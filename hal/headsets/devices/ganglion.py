@@ -1,11 +1,13 @@
 """OpenBCI Ganglion, firmware 2 and 3."""
 
 import re
+from collections import deque
 
 from bleak import BleakClient
 
 from hal.errors import DeviceError
 from hal.headsets.base import Advertisement, FoundDevice, HeadsetSpec, Scan
+from hal.headsets.bridge import REACH, Bridge
 from hal.headsets.decoder import Counter, Decoder, HeldMotion, Scale, bit_fields, int24s
 from hal.headsets.transports.ble import BleLink
 
@@ -21,6 +23,7 @@ G_PER_COUNT = 0.016
 SCALE = Scale(1.2e6 / (FULL_SCALE * 1.5 * 51), rails=(64 - FULL_SCALE, FULL_SCALE - 64))
 
 _FIRST_CORRECT_18_BIT = (3, 0, 2)  # earlier firmware 3 corrupts channel 4 when it sends motion
+_LAST_TO_SKIP = (3, 0, 2)  # later firmware is taken to have OpenBCI's proposed correction
 
 
 class _GanglionDecoder(Decoder):
@@ -72,10 +75,18 @@ class Firmware2Decoder(_GanglionDecoder):
 
 
 class Firmware3Decoder(_GanglionDecoder):
-    """Each field is the top bits of a sample."""
+    """Each field is the top bits of a sample.
 
-    def __init__(self) -> None:
-        super().__init__(2 * PACKETS_A_TURN)
+    With `skips_a_sample`, the board takes 201 samples a turn and never sends the last. Closing
+    that hole would make mains hum click each second, so it is bridged, which holds the next few
+    samples back for 0.1 s.
+    """
+
+    def __init__(self, skips_a_sample: bool = True) -> None:
+        super().__init__(2 * PACKETS_A_TURN + skips_a_sample)
+        self._bridge = Bridge(RATE_HZ) if skips_a_sample else None
+        self._recent: deque[list[int]] = deque(maxlen=2 * REACH)  # with no loss among them
+        self._held: list[list[int]] | None = None  # the samples after a hole that is still open
         self._packets = Counter(PACKETS_A_TURN)
         self._unconfirmed: bytes | None = None
 
@@ -96,9 +107,36 @@ class Firmware3Decoder(_GanglionDecoder):
         bits = 18 + is_19_bit
         fields = self._fields(packet, bits)
         counts = [(field - (field >> bits - 1 << bits)) << 24 - bits for field in fields]
-        self._skip(2 * self._packets.missed_before(place))
-        self._add(counts[:CHANNELS])
-        self._add(counts[CHANNELS:])
+        is_first = self._packets.expected is None
+        missed = self._packets.missed_before(place)
+        follows_hole = self._bridge is not None and not is_first and place <= missed
+        if missed:
+            self._recent.clear()
+            self._close_hole()
+            self._skip(2 * missed + follows_hole)
+        elif follows_hole:
+            self._held = []
+        for sample in (counts[:CHANNELS], counts[CHANNELS:]):
+            self._recent.append(sample)
+            if self._held is None:
+                self._add(sample)
+            else:
+                self._held.append(sample)
+        if self._held and len(self._held) >= REACH:
+            self._close_hole()
+
+    def _close_hole(self) -> None:
+        """Next to a real loss there is too little to bridge it from, and it counts as lost."""
+        held, self._held = self._held, None
+        if held is None:
+            return
+        if self._bridge and len(self._recent) == 2 * REACH:
+            estimate = self._bridge.middle(self._recent)
+            self._add([max(-FULL_SCALE, min(FULL_SCALE, count)) for count in estimate])
+        else:
+            self._skip(1)
+        for sample in held:
+            self._add(sample)
 
 
 class GanglionLink(BleLink):
@@ -118,7 +156,8 @@ class GanglionLink(BleLink):
         text = bytes(await client.read_gatt_char(VERSION))
         version = tuple(map(int, re.findall(rb"\d+", text)))
         is_firmware_3 = version >= (3,)
-        self.decoder = Firmware3Decoder() if is_firmware_3 else Firmware2Decoder()
+        skips_a_sample = version <= _LAST_TO_SKIP
+        self.decoder = Firmware3Decoder(skips_a_sample) if is_firmware_3 else Firmware2Decoder()
         await self._subscribe(client, NOTIFY)
         await self._send(
             client, b"N" if is_firmware_3 and version < _FIRST_CORRECT_18_BIT else b"n"
