@@ -37,7 +37,7 @@ results: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/wakeline bench $(WAKELINE_DATA)/formats/emotiv/pro_epocx.edf \
 		$(WAKELINE_DATA)/awake-muse/sub-00_eeg.edf $(WAKELINE_DATA)/workload/sub-00_eeg.edf \
-		$(addprefix --part=,loop peers scaling latency start idle soak)
+		$(addprefix --part=,loop peers scaling latency start idle can soak)
 
 vm-test: $(VENV)/.dev
 	tests/rigs/vm.sh

@@ -14,6 +14,7 @@ from hal.outputs.base import Cue, Output, OutputContext, OutputSpec
 from hal.serial_port import require_port
 from hal.vehicle.can.frames import status_frame
 from hal.vehicle.can.listener import READ_TIMEOUT_S, CanListener
+from hal.vehicle.can.slcan import SlcanBus
 from hal.vehicle.report import SWITCHED_OFF, Report
 from hal.vehicle.schedule import SendTimer
 from hal.vehicle.settings import CanSettings
@@ -114,6 +115,8 @@ def _open_bus(settings: CanSettings) -> can.BusABC:
         options |= {"sleep_after_open": 0, "timeout": READ_TIMEOUT_S}
         options |= {"listen_only": not settings.send_status}
     options |= settings.options
+    if settings.interface == "slcan" and "://" not in settings.channel:
+        return SlcanBus(settings.channel, **options)
     bus = can.Bus(settings.channel, settings.interface, ignore_config=True, **options)
     if isinstance(raw := getattr(bus, "socket", None), socket.socket):
         # The kernel rounds this up to a few frames: no more can wait there to be sent late.
@@ -138,8 +141,7 @@ def _require_device(settings: CanSettings) -> None:
         if not int(flags.read_text(), 16) & _IFF_UP:
             raise DeviceError(
                 f"{name} is down.",
-                f"As root, run: "
-                f"ip link set {name} up type can bitrate {settings.bitrate} restart-ms 1000",
+                f"As root, run: ip link set {name} up type can bitrate {settings.bitrate}",
             )
 
 

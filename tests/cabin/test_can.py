@@ -209,4 +209,5 @@ def test_the_check_names_the_cure_and_sends_nothing(kernel):
     assert "no network interface can1" in faults(channel="can1")
     assert "socketcan" in faults(interface="sockets")
     kernel.flags.write_text("0x80\n")
-    assert "ip link set can0 up type can bitrate 250000" in faults(bitrate=250_000)
+    # gs_usb adapters refuse the whole command if it has restart-ms.
+    assert faults(bitrate=250_000).endswith("ip link set can0 up type can bitrate 250000")

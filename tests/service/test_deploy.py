@@ -67,3 +67,16 @@ def test_the_manual_has_every_storage_key():
     for table, field in ServiceSections.model_fields.items():
         for key in field.annotation.model_fields:
             assert f"`{table}.{key}`" in manual
+
+
+def test_a_can_adapter_that_refuses_restart_ms_still_comes_up(tmp_path):
+    """As gs_usb does: the kernel then applies nothing else of the same request."""
+    ip = tmp_path / "ip"
+    ip.write_text(f'#!/bin/sh\ncase "$*" in *restart-ms*) exit 2;; esac\necho "$*" >>{ip}.log\n')
+    ip.chmod(0o755)
+    unit = (ROOT / "systemd" / "wakeline-can@.service").read_text().replace("%I", "can0")
+    env = {"PATH": str(tmp_path), "BITRATE": "250000", "RESTART_MS": "1000"}
+    for may_fail, command in re.findall(r"^ExecStart=(-?)(.*)", unit, re.MULTILINE):
+        subprocess.run(["/bin/sh", "-c", command], env=env, check=not may_fail)
+    applied = (tmp_path / "ip.log").read_text()
+    assert "bitrate 250000" in applied and applied.endswith(" up\n")

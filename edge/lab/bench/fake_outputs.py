@@ -9,6 +9,8 @@ import tty
 from pathlib import Path
 from typing import Self
 
+from hal.vehicle.settings import DEFAULT_ACKNOWLEDGE_ID
+
 _POLL_S = 0.1
 
 
@@ -44,6 +46,16 @@ class FakeOutputs:
         self._thread.join()
         for descriptor in (self._can, self._can_port, self._lamp):
             os.close(descriptor)
+
+    def flood(self, frames_a_second: int, seconds: float) -> int:
+        """Plays a bus of 100 ids, one of which is wanted. Gives the number of frames."""
+        started, sent = time.monotonic(), 0
+        while (elapsed_s := time.monotonic() - started) < seconds:
+            while sent < elapsed_s * frames_a_second:
+                os.write(self._can, b"t%03X8%016X\r" % (DEFAULT_ACKNOWLEDGE_ID - sent % 100, sent))
+                sent += 1
+            time.sleep(1 / frames_a_second)
+        return sent
 
     def _listen(self) -> None:
         while not self._stop.is_set():

@@ -93,6 +93,18 @@ def measure_idle(seconds: float) -> tuple[float, Footprint]:
         return (service.cpu_s() - cpu_s) / (time.monotonic() - started), service.footprint()
 
 
+def measure_busy_bus(frames_a_second: int, seconds: float) -> tuple[float, float]:
+    """The share of a core that it takes on a busy slcan bus, and that bus's frames a second."""
+    with _service(Repeated(SimulatedDrive(), math.inf), speed=1.0) as service:
+        service.wait_for(_WARM_S)
+        cpu_s, started = service.cpu_s(), time.monotonic()
+        sent = service.outputs.flood(frames_a_second, seconds)
+        elapsed_s = time.monotonic() - started
+        share = (service.cpu_s() - cpu_s) / elapsed_s
+        service.wait_for(_WARM_S + seconds)  # it kept monitoring
+        return share, sent / elapsed_s
+
+
 def soak(source: Source, hours: int) -> Iterator[Footprint]:
     """As fast as it goes, with each kind of fault once an hour. A footprint after each hour."""
     faults = [

@@ -70,6 +70,11 @@ def _idle(*_: object) -> Iterator[str]:
     yield f"with a live emulated Cyton: {share:.2%} of a core, {footprint.peak_mib:.1f} MiB at most"
 
 
+def _can(*_: object) -> Iterator[str]:
+    share, rate = service.measure_busy_bus(frames_a_second=2000, seconds=30.0)
+    yield f"with an emulated Cyton and {rate:.0f} slcan frames a second: {share:.2%} of a core"
+
+
 def _soak(*_: object) -> Iterator[str]:
     yield "simulated EEG\nhour  resident MiB  peak MiB  threads  descriptors"
     for hour, now in enumerate(service.soak(SimulatedDrive(), _SOAK_HOURS), 1):
@@ -96,6 +101,7 @@ _PARTS: dict[str, tuple[Callable[[Streams, float], Iterator[str]], str]] = {
     "latency": (_latency, "from a block to the outputs; 2 minutes"),
     "start": (_start, "from start to the first CAN frame"),
     "idle": (_idle, "the live service's CPU and memory; 2 minutes"),
+    "can": (_can, "the live service's CPU on a busy slcan bus; 2 minutes"),
     "soak": (_soak, "a day of driving with faults, as fast as it goes"),
     "peers": (_peers, "beside BrainFlow, MNE and Picard, on the first file; needs the dev extra"),
 }
