@@ -120,7 +120,7 @@ def test_field_fault_17_the_pwm_chip_is_found_whatever_its_number(add_chip, head
 
 def test_field_fault_17_a_vanished_pwm_chip_is_reported(add_chip):
     add_chip(1, "1f0009c000.pwm")
-    chip = add_chip(2, "1f00098000.pwm", [0])
+    chip = add_chip(2, "1f00098000.pwm", [0, 2])
     with running(light={"kind": "pwm"}) as loop:
         until(lambda: values(chip / "pwm0", "enable") == ["1"])
         shutil.rmtree(chip)
@@ -146,3 +146,15 @@ def test_a_pwm_channel_that_the_chip_lacks(add_chip):
     add_chip(0, "fe20c000.pwm")
     with pytest.raises(DeviceError, match="channels 0 to 3"):
         lamps.PwmLamp(LightSettings(kind="pwm", channels=(4,)))
+
+
+def test_the_default_pwm_lamp_lights_gpio18_on_a_pi_5_and_a_named_channel_is_the_only_one(add_chip):
+    chip = add_chip(0, "1f00098000.pwm", range(4))
+
+    def lit():
+        return [n for n in range(4) if values(chip / f"pwm{n}", "duty_cycle") != ["0"]]
+
+    lamps.PwmLamp(LightSettings(kind="pwm", channels=(0,))).show((255, 0, 0))
+    assert lit() == [0]
+    lamps.PwmLamp(LightSettings(kind="pwm")).show((255, 0, 0))
+    assert lit() == [0, 2]  # pwm-2chan routes 2 and 3 alone

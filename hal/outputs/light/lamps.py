@@ -13,7 +13,11 @@ PWM_CHIPS = Path("/sys/class/pwm")
 
 # The controllers on the header of a Pi 5, a Pi 4, and a Pi 3 or Zero 2. A Pi 5 has another for
 # its fan, and the numbers in pwmchipN change between kernels.
-_HEADER_PWM = ("1f00098000.pwm", "fe20c000.pwm", "3f20c000.pwm")
+_PI_5_PWM = "1f00098000.pwm"
+_HEADER_PWM = (_PI_5_PWM, "fe20c000.pwm", "3f20c000.pwm")
+# The overlay pwm-2chan routes GPIO18, which is channel 0 on earlier models and 2 on a Pi 5. There
+# the default drives both, so that a lamp on GPIO12 (channel 0) lights too.
+_PI_5_DEFAULT_CHANNELS = (0, 2)
 _PWM_PERIOD_NS = 500_000  # 2 kHz: no flicker, even when the eyes move
 _EXPORT_WAIT_S = 1.0  # udev hands a new channel to its group only after it appears
 _EXPORT_POLL_S = 0.05
@@ -80,6 +84,9 @@ class PwmLamp:
     def __init__(self, settings: LightSettings) -> None:
         self._chip = _find_pwm_chip(settings.device)
         self._channels = settings.channels
+        is_pi_5 = (self._chip / "device").resolve().name == _PI_5_PWM
+        if is_pi_5 and "channels" not in settings.model_fields_set:
+            self._channels = _PI_5_DEFAULT_CHANNELS
         self._started: list[Path] = []
         count = int((self._chip / "npwm").read_text())
         if max(self._channels) >= count:
@@ -91,7 +98,8 @@ class PwmLamp:
     def show(self, colour: Colour) -> None:
         if not self._started:
             self._started = [self._start(channel) for channel in self._channels]
-        values = colour if len(self._started) == len(colour) else (max(colour),)
+        count = len(self._started)
+        values = colour if count == len(colour) else (max(colour),) * count
         for folder, value in zip(self._started, values, strict=True):
             _write(folder / "duty_cycle", _scaled(value, _PWM_PERIOD_NS))
 
