@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from hal.headsets.decoder import Run
 
-MAX_DRIFT = 0.01  # the RC oscillators in headsets are within 1% of their nominal rate
+MAX_DRIFT = 0.03  # a Cyton has no crystal, and is up to 2.5% off in a hot or cold cabin
 LATE_S = 1.0  # samples may arrive this late, so silence is not counted as loss any sooner
 
 

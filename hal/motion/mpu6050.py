@@ -14,7 +14,8 @@ from hal.motion.settings import GyroscopeSettings
 
 _RATE, _LOW_PASS, _GYRO_RANGE, _ACCEL_RANGE = 0x19, 0x1A, 0x1B, 0x1C
 _READINGS, _POWER, _IDENTITY = 0x3B, 0x6B, 0x75
-_IDENTITIES = (0x68, 0x70, 0x71)
+# The MPU-6050, 6500, 9250 and 9255, and the ICM-20689 that is on many boards sold as an MPU-6050.
+_IDENTITIES = (0x68, 0x70, 0x71, 0x73, 0x98)
 _RESET, _AWAKE = 0x80, 0x01
 _RESET_S = 0.1
 _SET_UP = {
@@ -39,8 +40,8 @@ class Gyroscope:
                 identity = self._bus.read_byte_data(self._address, _IDENTITY)
             if identity not in _IDENTITIES:
                 raise DeviceError(
-                    f"the chip at {self._address:#x} on {self._path} is no MPU-6050 (a clock "
-                    "module has the same address).",
+                    f"the chip at {self._address:#x} on {self._path} is no MPU-6050: its "
+                    f"identity is {identity:#04x} (a clock module has the same address).",
                     "Tie AD0 high, and set address = 0x69.",
                 )
         except DeviceError:

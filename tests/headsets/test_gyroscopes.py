@@ -131,3 +131,10 @@ def test_a_configured_gyroscope_joins_the_eeg(monkeypatch):
     assert headset.info.has_motion
     assert block.gyro_dps.shape == (3, block.length)
     assert np.nanmean(block.gyro_dps, axis=1) == pytest.approx((10, -300, 0.5), abs=0.01)
+
+
+@pytest.mark.parametrize("identity", [0x68, 0x70, 0x71, 0x73, 0x98])
+def test_every_chip_that_is_sold_as_an_mpu6050_or_9250_is_read(monkeypatch, identity):
+    chip = Mpu6050(identity=identity)
+    wire_up(monkeypatch, {0x68: chip})
+    assert mpu6050.Gyroscope(MPU).read()[0] == pytest.approx(chip.gyro_dps, abs=0.01)

@@ -76,3 +76,12 @@ def test_without_a_counter_a_break_is_counted_once():
     timeline = streaming(512, None)
     assert timeline.place(Arrival([run(64, span=None)], 102.625, follows_break=True)) == [1280]
     assert timeline.place(Arrival([run(64, lost=256, span=None)], 102.75)) == [1344]
+
+
+@pytest.mark.parametrize("clock_error", [-0.025, 0.025])
+def test_a_cyton_in_a_hot_or_cold_cabin_keeps_time_and_counts_one_lost_packet_as_one(clock_error):
+    timeline, true_rate_hz = Timeline(250, 0.0), 250 * (1 + clock_error)
+    for end in range(30, 150_001, 30):
+        timeline.place(Arrival([run(30)], end / true_rate_hz, is_first=end == 30))
+    assert timeline.clock.times(end - 1, 1)[0] == pytest.approx(end / true_rate_hz, abs=0.01)
+    assert timeline.place(Arrival([run(29, lost=1)], (end + 30) / true_rate_hz)) == [end + 1]
