@@ -82,7 +82,7 @@ check_machine() {
 }
 
 install_packages() {
-  local wanted=(python3-venv alsa-utils bluez iproute2) missing=() package
+  local wanted=(python3-venv alsa-utils bluez iproute2 rfkill) missing=() package
   for package in "${wanted[@]}"; do
     [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
       missing+=("$package")
@@ -161,7 +161,7 @@ switch_to() {
   ln -sfn $prefix/current/bin/wakeline /usr/local/bin/wakeline
   systemctl daemon-reload
   udevadm control --reload || true
-  udevadm trigger --subsystem-match={tty,usb-serial,spidev,i2c-dev,gpio,leds,pwm} || true
+  udevadm trigger --subsystem-match={tty,usb-serial,spidev,i2c-dev,gpio,leds,pwm,rfkill} || true
   systemctl --quiet enable wakeline.service
 }
 

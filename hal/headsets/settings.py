@@ -9,6 +9,8 @@ from hal.motion.settings import GyroscopeSettings
 from hal.section import Section, Unquoted
 from hal.stream import MAX_CHANNELS
 
+BLUETOOTH_ADDRESS = r"[0-9A-Fa-f]{2}(:[0-9A-Fa-f]{2}){5}"
+
 
 class HeadsetSettings(Section):
     """The config table [headset]."""
@@ -25,7 +27,9 @@ class HeadsetSettings(Section):
         24, description="The Cyton's amplifier gain; lower it if dry electrodes rail"
     )
     adapter: str | None = Field(
-        None, pattern=r"^hci\d+$", description="The Bluetooth adapter, such as hci1"
+        None,
+        pattern=rf"^(hci\d+|{BLUETOOTH_ADDRESS})$",
+        description="The Bluetooth adapter: its address, or a name such as hci1",
     )
 
     @field_validator("channels", mode="before")

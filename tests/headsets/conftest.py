@@ -2,7 +2,7 @@ import pytest
 
 from hal import serial_port
 from hal.headsets.devices import muse, thinkgear
-from hal.headsets.transports import cortex
+from hal.headsets.transports import bluez, cortex
 from hal.motion import iio, mpu6050
 from tests.headsets.i2c import FakeBus
 
@@ -15,6 +15,7 @@ def no_real_devices(monkeypatch, tmp_path):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setattr(serial_port.list_ports, "comports", list)
     monkeypatch.setattr(thinkgear, "_DEVICES", tmp_path)
+    monkeypatch.setattr(bluez, "SYSFS", tmp_path / "bluetooth")
     monkeypatch.setattr(iio, "SYSFS", tmp_path / "iio")
     monkeypatch.setattr(mpu6050, "SMBus", lambda: FakeBus({}))
 

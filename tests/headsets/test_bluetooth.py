@@ -13,7 +13,7 @@ from edge.dsp.frontend import FrontEnd
 from hal.emulators.devices.ganglion import Ganglion
 from hal.emulators.devices.muse import Athena, ClassicMuse
 from hal.emulators.faults import InjectedFault
-from hal.emulators.transports.bluez import BlueZ, Peripheral
+from hal.emulators.transports.bluez import Adapter, BlueZ, Peripheral
 from hal.headsets.connect import check_headset, open_headset
 from hal.headsets.devices import muse, muse_packets
 from hal.headsets.transports import ble
@@ -36,7 +36,7 @@ def test_a_headset_that_is_off_does_not_get_the_adapter_reset(monkeypatch, caplo
     caplog.set_level("INFO", "hal.headsets")
     monkeypatch.setattr(ble, "SCAN_S", 0.02)
     scans, scan = [], ble.BleLink._scan
-    monkeypatch.setattr(ble.BleLink, "_scan", lambda link: scans.append(1) or scan(link))
+    monkeypatch.setattr(ble.BleLink, "_scan", lambda *args: scans.append(1) or scan(*args))
     with (
         emulated("ganglion", seconds=1),
         closing(open_headset(rig.sections("muse"), None, rig.EAGER)) as headset,
@@ -50,7 +50,7 @@ def test_field_fault_2_aborted_connections_are_retried_on_the_configured_adapter
     class OnUsbAdapter(ClassicMuse):
         def open_wire(self, port):
             peripheral = Peripheral(self.name, muse_packets.SERVICE, self.characteristics)
-            return BlueZ(peripheral, port, adapter="hci1")
+            return BlueZ(peripheral, port, [Adapter("hci1")])
 
     with emulated(OnUsbAdapter(), seconds=1) as emulator:
         (fault,) = map(str, check_headset(rig.sections("muse", adapter="hci0")))

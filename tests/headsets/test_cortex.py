@@ -70,6 +70,13 @@ def test_an_untrusted_certificate_is_refused():
     assert "ca_file" in fault
 
 
+def test_a_certificate_that_names_only_localhost_leads_to_a_tunnel():
+    with emulated("emotiv", seconds=1) as emulator:
+        by_number = emulator.source.replace("localhost", "127.0.0.1")
+        (fault,) = map(str, check_headset(rig.sections(by_number)))
+    assert "ssh -N -L 6868:localhost:6868" in fault and "ca_file" not in fault
+
+
 @pytest.mark.parametrize(
     ("attribute", "value", "words"),
     [

@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 . tests/rigs/common.sh
 
-tests/rigs/vm_root.sh
+tests/rigs/vm_root.sh bookworm
 work=$(mktemp -d "$cache/vm-XXXXXX")
 trap 'rm -rf "$work"' EXIT
 root=$work/root
@@ -14,7 +14,7 @@ say "Filling the wheelhouse"
 download_pins "$cache/wheels-x86_64" x86_64 3.11
 
 say "Making the disks"
-cp -al "$cache/vm-base/root" "$root"
+cp -al "$cache/vm-bookworm/root" "$root"
 cp -al "$cache/wheels-x86_64" "$root/wheelhouse"
 mkdir "$root/checkout"
 git ls-files -z --cached --others --exclude-standard |
@@ -43,4 +43,4 @@ systemctl --quiet --root "$root" enable rig.service
 mke2fs -q -t ext4 -d "$root" "$work/root.img" 3G
 mke2fs -q -t ext4 -L wakeline "$work/data.img" 256M
 
-"$python" -m tests.rigs.vm_story "$cache/vm-base" "$work" "$recording"
+"$python" -m tests.rigs.vm_story "$cache/vm-bookworm" "$work" "$recording"

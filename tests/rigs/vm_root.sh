@@ -13,13 +13,15 @@ mkdir -p "$base/initrd"/{bin,dev,modules,root}
 
 say "Building a root of Debian $suite"
 packages=systemd,systemd-sysv,udev,dbus,kmod,iproute2,e2fsprogs,python3,python3-venv,bluez,alsa-utils
+packages+=,rfkill
 debootstrap --variant=minbase --include=$packages "$suite" "$base/root" >"$base/debootstrap.log"
 rm -f "$base"/root/var/cache/apt/archives/*.deb
 
 say "Adding the kernel"
 cd "$base"
-chroot root sh -ec 'cd /tmp; apt-get update -qq
-  apt-get download -qq "$(apt-cache depends linux-image-amd64 | sed -n "s/.*Depends: //p" | head -1)"'
+chroot root apt-get update -qq
+package=$(chroot root apt-cache depends linux-image-amd64 | awk '/Depends/ && !n++ {print $2}')
+chroot root env --chdir /tmp apt-get download -qq "$package"
 dpkg -x root/tmp/linux-image-*.deb kernel
 modules=$(find kernel -path '*/lib/modules/*' -prune)
 release=$(basename "$modules")

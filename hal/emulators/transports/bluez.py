@@ -44,16 +44,31 @@ class Peripheral:
     values: Mapping[str, bytes] = field(default_factory=dict)  # of those that can be read
 
 
+@dataclass
+class Adapter:
+    """One of the computer's Bluetooth adapters."""
+
+    name: str = "hci0"
+    address: str = "02:00:00:00:00:01"
+    is_powered: bool = True
+    is_blocked: bool = False  # by rfkill, so that it cannot be switched on
+    scans: int = 0
+    times_switched_off: int = 0
+
+
 class BlueZ(Wire):
-    """A Wire that serves one peripheral over BlueZ's D-Bus interface."""
+    """A Wire that serves one peripheral over BlueZ's D-Bus interface, near the first adapter."""
 
     address = ADDRESS
 
-    def __init__(self, peripheral: Peripheral, port: str | None, adapter: str = "hci0") -> None:
+    def __init__(
+        self, peripheral: Peripheral, port: str | None, adapters: Sequence[Adapter] = ()
+    ) -> None:
         refuse_port(port)
         self.is_stuck_scanning = False  # until the adapter is switched off and on
         self.connections_to_abort = 0  # as radio interference does
-        self._adapter = f"/org/bluez/{adapter}"
+        self._adapters = {f"/org/bluez/{each.name}": each for each in adapters or [Adapter()]}
+        self._adapter = next(iter(self._adapters))
         self._device = f"{self._adapter}/dev_{ADDRESS.replace(':', '_')}"
         self._paths = {
             uuid: f"{self._device}/service0010/char{0x11 + number:04x}"
@@ -136,18 +151,9 @@ class BlueZ(Wire):
 
     def _obey(self, call: Call, uuid: str) -> tuple[str, str] | None:
         """Returns BlueZ's error, if there is one."""
+        if adapter := self._adapters.get(call.path or ""):
+            return self._obey_adapter(call, adapter)
         match call.member:
-            case "StartDiscovery" if self.is_stuck_scanning or call.sender in self._scanners:
-                return "InProgress", "Operation already in progress"
-            case "StartDiscovery":
-                self._scanners.add(call.sender)
-            case "StopDiscovery":
-                self._scanners.discard(call.sender)
-            case "Set" if call.body[1] == "Powered":
-                self.is_stuck_scanning = False
-                self._scanners.clear()
-                self._set_connected(False)
-                self._change(self._adapter, ADAPTER, Powered=call.body[2])
             case "Connect" if self.connections_to_abort or not self._is_plugged_in:
                 self.connections_to_abort = max(0, self.connections_to_abort - 1)
                 self._set_connected(True)
@@ -163,10 +169,33 @@ class BlueZ(Wire):
                 self._subscribed.discard(uuid)
             case "WriteValue":
                 self._written.append(Message(bytes(call.body[0]), uuid))
-            case "SetDiscoveryFilter":
-                pass
             case _:
                 return "NotSupported", "Operation is not supported"
+        return None
+
+    def _obey_adapter(self, call: Call, adapter: Adapter) -> tuple[str, str] | None:
+        is_in_range = call.path == self._adapter
+        match call.member:
+            case "Set" if adapter.is_blocked:
+                return "Blocked", "Blocked through rfkill"
+            case "Set":
+                adapter.is_powered = call.body[2].value
+                adapter.times_switched_off += not adapter.is_powered
+                self._change(call.path or "", ADAPTER, Powered=call.body[2])
+                if is_in_range:
+                    self.is_stuck_scanning = False
+                    self._scanners.clear()
+                    self._set_connected(False)
+            case _ if not adapter.is_powered:
+                return "NotReady", "Resource Not Ready"
+            case "StartDiscovery":
+                adapter.scans += 1
+                if is_in_range:
+                    if self.is_stuck_scanning or call.sender in self._scanners:
+                        return "InProgress", "Operation already in progress"
+                    self._scanners.add(call.sender)
+            case "StopDiscovery":
+                self._scanners.discard(call.sender)
         return None
 
     def _set_connected(self, is_connected: bool) -> None:
@@ -189,7 +218,6 @@ class BlueZ(Wire):
     def _describe(self, peripheral: Peripheral) -> dict[str, dict[str, dict[str, Variant]]]:
         service = f"{self._device}/service0010"
         objects: dict[str, dict[str, Any]] = {
-            self._adapter: {ADAPTER: {"Powered": ("b", True), "Roles": ("as", ["central"])}},
             self._device: {
                 DEVICE: {
                     "Address": ("s", ADDRESS),
@@ -201,6 +229,14 @@ class BlueZ(Wire):
             },
             service: {_SERVICE: {"UUID": ("s", peripheral.service), "Device": ("o", self._device)}},
         }
+        for path, adapter in self._adapters.items():
+            objects[path] = {
+                ADAPTER: {
+                    "Address": ("s", adapter.address),
+                    "Powered": ("b", adapter.is_powered),
+                    "Roles": ("as", ["central"]),
+                }
+            }
         for uuid, path in self._paths.items():
             flags = ["read"] if uuid in peripheral.values else ["notify", "write-without-response"]
             objects[path] = {

@@ -23,6 +23,11 @@ def serial_wire(port: str | None, baud: int) -> Wire:
     return _Pty() if port is None else _RealPort(port, baud)
 
 
+def rfcomm_wire(link_s: float) -> Wire:
+    """A port of `rfcomm bind`: opening it starts the radio link, and closing drops the attempt."""
+    return _Pty("rfcomm0", link_s)
+
+
 class _Line(Wire):
     def __init__(self) -> None:
         self._fd: int | None = None
@@ -60,10 +65,11 @@ class _Line(Wire):
 class _Pty(_Line):
     """Reached through a symbolic link, so that its path outlasts an unplugging."""
 
-    def __init__(self) -> None:
+    def __init__(self, name: str = "port", link_s: float = 0.0) -> None:
         super().__init__()
+        self._link_s = link_s
         self._folder = tempfile.TemporaryDirectory(prefix="wakeline-")
-        self.address = str(Path(self._folder.name, "port"))
+        self.address = str(Path(self._folder.name, name))
         self._opened_s: float | None = None
         self.set_plugged_in(True)
 
@@ -95,7 +101,8 @@ class _Pty(_Line):
             self._opened_s = self._opened_s or time.monotonic()
             has_flushed = bool(packet and packet[0] & termios.TIOCPKT_FLUSHREAD)
             has_settled = time.monotonic() - self._opened_s > _SETTLE_S
-            self.has_host = self.has_host or has_flushed or has_settled or len(packet) > 1
+            is_ready = self.has_host or has_flushed or has_settled or len(packet) > 1
+            self.has_host = is_ready and time.monotonic() - self._opened_s >= self._link_s
         return packet[1:]
 
 

@@ -37,7 +37,7 @@ class WebSocketWire(Wire):
         self._sender: asyncio.Task[None] | None = None
         self._runner = asyncio.Runner(loop_factory=asyncio.new_event_loop)
         self._server = self._runner.run(self._listen(tls))
-        self.address = f"wss://{_HOST}:{next(iter(self._server.sockets)).getsockname()[1]}"
+        self.address = f"wss://localhost:{next(iter(self._server.sockets)).getsockname()[1]}"
         self.environment = {**environment, CA_FILE: str(certificate)}
 
     def exchange(self, outgoing: Sequence[Message], wait_s: float) -> list[Message]:
@@ -108,7 +108,7 @@ class WebSocketWire(Wire):
 def _certificate(folder: Path) -> tuple[Path, ssl.SSLContext]:
     certificate, key = folder / "certificate.pem", folder / "key.pem"
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -days 365"
-    names = ["-subj", "/CN=Wakeline emulator", "-addext", f"subjectAltName=IP:{_HOST}"]
+    names = ["-subj", "/CN=Wakeline emulator", "-addext", "subjectAltName=DNS:localhost"]
     files = ["-out", str(certificate), "-keyout", str(key)]
     try:
         subprocess.run([*command.split(), *names, *files], check=True, capture_output=True)

@@ -1,11 +1,15 @@
 """NeuroSky ThinkGear: the TGAM module, MindWave Mobile over RFCOMM, and the MindWave's dongle."""
 
+import re
+import threading
 import time
 from pathlib import Path
 
 from hal.errors import DeviceError
-from hal.headsets.base import BATCH_S, FoundDevice, HeadsetSpec, Scan
-from hal.headsets.decoder import Decoder, Scale
+from hal.headsets.base import BATCH_S, FoundDevice, HeadsetSpec, Link, Scan
+from hal.headsets.decoder import Decoder, Run, Scale
+from hal.headsets.settings import BLUETOOTH_ADDRESS, HeadsetSections
+from hal.headsets.transports.rfcomm import RfcommSocket
 from hal.headsets.transports.serial_link import SerialLink, only_port
 from hal.serial_port import SerialPort, usb_ports
 
@@ -24,7 +28,7 @@ _EXTENDED = 0x55
 _OFF_SKIN = 200
 _TALLY_SLACK = 16  # a status frame this few samples late is only late
 _LISTEN_S = 1.5
-_PAIR_S = 10.0  # the dongle's search for a headset
+_PAIR_S = 10.0  # the dongle's search for a headset, or a Bluetooth link coming up
 
 
 def checksum(payload: bytes | bytearray) -> int:
@@ -100,7 +104,12 @@ class ThinkGearLink(SerialLink):
         """A module streams unasked; a dongle runs faster, and must be told to connect."""
         port = self._open_port()
         self.stop_command = b""
-        if not self._is_dongle and self._hears_samples(port, _LISTEN_S):
+        # Opening a bound port only starts the radio link, and closing it drops the attempt.
+        path = Path(port.path)
+        is_bound = any(each.name.startswith("rfcomm") for each in (path, path.resolve()))
+        if is_bound:
+            self._is_dongle = False
+        if not self._is_dongle and self._hears_samples(port, _PAIR_S if is_bound else _LISTEN_S):
             self._is_dongle = False
             return
         if self._is_dongle is not False:
@@ -127,6 +136,34 @@ class ThinkGearLink(SerialLink):
         return decoder.has_samples
 
 
+class MobileLink(Link):
+    """The Bluetooth link to a MindWave Mobile, by its address. It streams unasked."""
+
+    _socket: RfcommSocket | None = None
+
+    def open(self) -> None:
+        self.decoder = ThinkGearDecoder()
+        self._socket = RfcommSocket(str(self.address), self.stop)
+        self._socket.connect()
+
+    def read(self) -> list[Run]:
+        assert self._socket is not None
+        self.decoder.feed(self._socket.read(BATCH_S))
+        return self.decoder.take()
+
+    def close(self) -> None:
+        if self._socket is not None:
+            self._socket.close()
+
+    def abort(self) -> None:
+        self.close()  # the headset takes one link at a time
+
+
+def _link(address: str | None, sections: HeadsetSections, stop: threading.Event) -> Link:
+    is_mobile = re.fullmatch(BLUETOOTH_ADDRESS, address or "")
+    return (MobileLink if is_mobile else ThinkGearLink)(address, sections, stop)
+
+
 def _ports() -> list[str]:
     return sorted(map(str, _DEVICES.glob("rfcomm[0-9]*"))) + usb_ports(DONGLE_USB_ID)
 
@@ -141,7 +178,7 @@ THINKGEAR = HeadsetSpec(
     rate_hz=float(RATE_HZ),
     montage=("Fp1",),
     has_motion=False,
-    link=ThinkGearLink,
+    link=_link,
     find=_find,
     contact_cure="Rest the sensor on bare skin above the eyebrow, and fit the ear clip.",
 )

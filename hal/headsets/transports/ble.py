@@ -10,7 +10,6 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from bleak import BleakClient, BleakScanner
-from bleak.args.bluez import BlueZScannerArgs
 from bleak.backends.device import BLEDevice
 from bleak.backends.scanner import AdvertisementData
 from bleak.exc import BleakError
@@ -44,9 +43,13 @@ _EXPLANATIONS = {  # a cause and a cure, by words in the error: bleak has no typ
         "the Bluetooth service is not running.",
         "Run `sudo systemctl start bluetooth`.",
     ),
+    ("Blocked",): (
+        "Bluetooth is blocked.",
+        "Run `sudo rfkill unblock bluetooth`; deploy/install.sh has that done at every boot.",
+    ),
     ("No powered", "NotReady"): (
         "Bluetooth is switched off.",
-        "Run `rfkill unblock bluetooth` and `bluetoothctl power on`.",
+        "Run `sudo rfkill unblock bluetooth` and `bluetoothctl power on`.",
     ),
     ("No Bluetooth adapters", "adapter '"): (
         "the Bluetooth adapter is missing.",
@@ -58,7 +61,7 @@ _EXPLANATIONS = {  # a cause and a cure, by words in the error: bleak has no typ
     ),
     ("abort-by-local", "TimeoutError"): (
         "Bluetooth connections keep failing, as they do when Wi-Fi shares the radio.",
-        "Switch Wi-Fi off, or plug in a USB adapter and set adapter under [headset].",
+        "Switch Wi-Fi off, or plug in a USB adapter.",
     ),
 }
 
@@ -129,7 +132,7 @@ class BleLink(Link):
     def check(self) -> list[DeviceError]:
         async def look() -> None:
             if not any(map(self._is_wanted, (await bluez.connected_devices()).values())):
-                await self._scan()
+                await self._scan(await bluez.choose_adapter(self._adapter))
 
         try:
             self._run(self._until_stopped(look()))
@@ -154,24 +157,25 @@ class BleLink(Link):
         task.result()
 
     async def _connect(self) -> None:
+        adapter = await bluez.choose_adapter(self._adapter, switch_on=True)
         if self._adapter_failures >= FAILURES_BEFORE_RESET:
             self._adapter_failures = 0
             log.info("resetting the Bluetooth adapter")
-            await bluez.reset_adapter(self._adapter)
+            await bluez.reset_adapter(adapter)
         # BlueZ keeps the link of a process that was killed, and a linked device is invisible.
         for path, advert in (await bluez.connected_devices()).items():
             if self._is_wanted(advert):
                 await bluez.disconnect(path)
-        client = BleakClient(await self._scan(), timeout=CONNECT_S)
+        client = BleakClient(await self._scan(adapter), timeout=CONNECT_S)
         await client.connect()
         self._client = client
         await self._start(client)
 
-    async def _scan(self) -> BLEDevice:
+    async def _scan(self, adapter: str) -> BLEDevice:
         device = await BleakScanner.find_device_by_filter(
             lambda device, data: self._is_wanted(_advert(device, data)),
             SCAN_S,
-            bluez=_on_adapter(self._adapter),
+            bluez={"adapter": adapter},
         )
         if device is None:
             self._adapter_failures = 0
@@ -214,7 +218,8 @@ def scan_advertisements(adapter: str | None, scan_s: float) -> list[Advertisemen
 
     async def scan() -> list[Advertisement]:
         connected = await bluez.connected_devices()
-        heard = await BleakScanner.discover(scan_s, return_adv=True, bluez=_on_adapter(adapter))
+        name = await bluez.choose_adapter(adapter)
+        heard = await BleakScanner.discover(scan_s, return_adv=True, bluez={"adapter": name})
         adverts = [*(_advert(*pair) for pair in heard.values()), *connected.values()]
         return list({advert.address: advert for advert in adverts}.values())
 
@@ -236,7 +241,3 @@ def _advert(device: BLEDevice, data: AdvertisementData) -> Advertisement:
     return Advertisement(
         device.address, data.local_name or device.name or "", tuple(data.service_uuids)
     )
-
-
-def _on_adapter(adapter: str | None) -> BlueZScannerArgs:
-    return {"adapter": adapter} if adapter else {}

@@ -1,16 +1,19 @@
-"""What bleak leaves out: BlueZ's stale links, and resetting its adapter."""
+"""What bleak leaves out: BlueZ's stale links, and choosing and resetting its adapter."""
 
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
+from pathlib import Path
 from typing import Any
 
 from dbus_fast import BusType, DBusError, Message, MessageType, Variant, unpack_variants
 from dbus_fast.aio import MessageBus
 
+from hal.errors import DeviceError
 from hal.headsets.base import Advertisement
 
 ADAPTER, DEVICE = "org.bluez.Adapter1", "org.bluez.Device1"
+SYSFS = Path("/sys/class/bluetooth")
 _POWER_OFF_S = 0.5
 
 
@@ -32,17 +35,42 @@ async def disconnect(path: str) -> None:
         await _call(bus, path, DEVICE, "Disconnect")
 
 
-async def reset_adapter(name: str | None) -> None:
-    """Switches off and on the named adapter, or else the first that is on."""
+async def choose_adapter(wanted: str | None, *, switch_on: bool = False) -> str:
+    """The hciN of the adapter with that name or address, or else of the best one.
+
+    One that is on comes first, and then one on USB, which shares no aerial with Wi-Fi. bleak's own
+    choice changes from start to start, and the numbers follow the order of probing.
+    """
     async with _system_bus() as bus:
-        adapters = await _objects(bus, ADAPTER)
-        paths = [path for path in adapters if name is None or path.endswith(f"/{name}")]
-        for path in sorted(paths, key=lambda path: (not adapters[path]["Powered"], path))[:1]:
-            try:
-                await _set_powered(bus, path, False)
-                await asyncio.sleep(_POWER_OFF_S)
-            finally:
-                await _set_powered(bus, path, True)
+        ranked = sorted(
+            (not adapter["Powered"], not _is_on_usb(Path(path).name), adapter["Address"], path)
+            for path, adapter in (await _objects(bus, ADAPTER)).items()
+            if "central" in adapter.get("Roles", ["central"])
+            and (not wanted or wanted.lower() in (Path(path).name, adapter["Address"].lower()))
+        )
+        if not ranked:
+            raise DeviceError(
+                "the Bluetooth adapter is missing.",
+                "Plug one in, and check adapter under [headset] against `bluetoothctl list`.",
+            )
+        is_off, _, _, path = ranked[0]
+        if is_off and switch_on:
+            await _set_powered(bus, path, True)
+    return Path(path).name
+
+
+async def reset_adapter(name: str) -> None:
+    async with _system_bus() as bus:
+        try:
+            await _set_powered(bus, f"/org/bluez/{name}", False)
+            await asyncio.sleep(_POWER_OFF_S)
+        finally:
+            await _set_powered(bus, f"/org/bluez/{name}", True)
+
+
+def _is_on_usb(name: str) -> bool:
+    """By sysfs: BlueZ gives every adapter a Modalias that starts with usb."""
+    return any(part.startswith("usb") for part in (SYSFS / name).resolve().parts)
 
 
 async def leave(bus: MessageBus) -> None:

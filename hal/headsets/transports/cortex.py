@@ -27,6 +27,7 @@ CLIENT_ID, CLIENT_SECRET, CA_FILE = (
 _OPEN_S = 5.0
 _ANSWER_S, _CLOUD_S = 5.0, 20.0
 _CLOUD_METHODS = ("authorize", "createSession")  # these may have to ask Emotiv's servers
+_WRONG_NAME = (62, 64)  # OpenSSL's codes for a certificate of another host name, or IP address
 _MAX_UNREAD = 2048  # messages; beyond it the socket is left unread
 # At debug level the library logs every frame, and with them the secret and the token.
 _SILENT = logging.Logger("cortex", logging.CRITICAL + 1)
@@ -82,6 +83,12 @@ class Cortex:
                 )
             )
         except ssl.SSLCertVerificationError as error:
+            if error.verify_code in _WRONG_NAME:
+                raise DeviceError(
+                    f"the certificate of {url} is for another name.",
+                    "Reach Cortex as wss://localhost:6868; from another computer, through "
+                    "`ssh -N -L 6868:localhost:6868 USER@COMPUTER`.",
+                ) from error
             raise DeviceError(
                 f"the certificate of {url} is not trusted ({error.verify_message}).",
                 "Set ca_file under [cortex] to Emotiv's rootCA.pem.",
