@@ -5,7 +5,7 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import gpiozero
@@ -31,5 +31,5 @@ def _working_in(folder: str) -> Iterator[None]:
     try:
         yield
     finally:
-        with suppress(PermissionError):  # under sudo, it may be a home that is closed to this user
-            os.chdir(before)
+        # Under sudo, it may be a home that is closed to this user.
+        os.chdir(before if os.access(before, os.X_OK) else "/")
