@@ -40,7 +40,7 @@ bench: $(VENV)/.dev
 		$(addprefix --part=,loop peers scaling latency start idle can soak)
 
 vm-test: $(VENV)/.dev
-	tests/rigs/vm.sh
+	tests/rigs/vm.sh $(STORIES)
 
 arm-test: $(VENV)/.dev
 	tests/rigs/arm.sh

@@ -16,7 +16,7 @@ need_packages() {
     install -y -qq --no-install-recommends "$@"
 }
 
-# download_pins FOLDER ARCHITECTURE PYTHON_VERSION: the wheels that the installer would take.
+# download_pins FOLDER ARCHITECTURE PYTHON_VERSION [PINS]: the wheels that the installer would take.
 download_pins() {
   # pip would judge the pins' conditions by this machine.
   local pins
@@ -26,7 +26,7 @@ from packaging.requirements import Requirement
 target = {"platform_machine": sys.argv[1], "python_version": sys.argv[2]}
 for pin in (Requirement(line.strip()) for line in sys.stdin if line[0] != "#"):
     if not pin.marker or pin.marker.evaluate(target):
-        print(f"{pin.name}{pin.specifier}")' "$2" "$3" <deploy/requirements.txt)
+        print(f"{pin.name}{pin.specifier}")' "$2" "$3" <"${4:-deploy/requirements.txt}")
   "$python" -m pip download --quiet --disable-pip-version-check --dest "$1" --no-deps \
     --only-binary :all: --python-version "$3" "${pins[@]}" \
     --platform "manylinux_2_34_$2" --platform "manylinux_2_31_$2" \

@@ -1,5 +1,6 @@
 """A QEMU machine with no network, a shell on its second serial port, and USB to plug into."""
 
+import base64
 import re
 import shlex
 import socket
@@ -18,7 +19,8 @@ class Machine:
     def __init__(self, base, work, *, data_disk=True):
         self._work = work
         disks = ["root.img", "data.img"] if data_disk else ["root.img"]
-        for name in ("shell", "monitor"):
+        self.hci_path, self.ticks_path = work / "hci", work / "ticks"  # ttyS2 and ttyS3
+        for name in ("shell", "monitor", "hci", "ticks"):
             (work / name).unlink(missing_ok=True)
         self._qemu = subprocess.Popen(
             shlex.split(
@@ -27,6 +29,8 @@ class Machine:
                 -no-reboot -kernel {base}/vmlinuz -initrd {base}/initrd.img
                 -append 'console=ttyS0 quiet panic=-1'
                 -serial file:{work}/console -serial unix:{work}/shell,server=on
+                -serial unix:{self.hci_path},server=on,wait=off
+                -serial unix:{self.ticks_path},server=on,wait=off
                 -monitor unix:{work}/monitor,server=on,wait=off
                 -device qemu-xhci -device i6300esb
                 -object can-bus,id=bus -device kvaser_pci,canbus=bus"""
@@ -58,6 +62,9 @@ class Machine:
         output, returned = self._answer()
         assert status in (None, returned), f"{command} gave {returned}:\n{output}"
         return output
+
+    def write(self, path, text):
+        self.run(f"echo {base64.b64encode(text.encode()).decode()} | base64 -d >{path}")
 
     def plug_in_serial(self, name, path=None):
         """An FTDI adapter, whose far side is a port of the host."""

@@ -40,14 +40,18 @@ MAX_LOSS_S = 5.0
 class EndlessSleeper:
     """The recording, and then its last minutes again and again: the machine may be very slow."""
 
-    def __init__(self, path):
+    def __init__(self, path, from_s=0):
+        self._from_s = from_s
         self._recording = open_recording(path)
         self.info = self._recording.info
 
     def blocks(self):
-        blocks = list(self._recording.blocks())
+        rate_hz = self.info.rate_hz
+        kept = [block for block in self._recording.blocks() if block.end > self._from_s * rate_hz]
+        first = kept[0].start
+        blocks = [replace(block, start=block.start - first) for block in kept]
         yield from blocks
-        sleep = [block for block in blocks if block.start >= ASLEEP_FROM_S * self.info.rate_hz]
+        sleep = [block for block in blocks if first + block.start >= ASLEEP_FROM_S * rate_hz]
         for lap in itertools.count(1):
             shift = lap * (sleep[-1].end - sleep[0].start)
             yield from (replace(block, start=block.start + shift) for block in sleep)
@@ -57,7 +61,7 @@ class EndlessSleeper:
 
 
 def passed(what):
-    print(f"ok  {what}", flush=True)
+    print(f"ok  {time.strftime('%X')}  {what}", flush=True)
 
 
 def until(condition, what, every_s=2.0):
@@ -75,7 +79,11 @@ def status(machine):
 
 
 def status_when(machine, condition, what):
-    return until(lambda: (now := status(machine)) and condition(now) and now, what, every_s=10.0)
+    def look():
+        machine.run("sleep 5")  # by its own clock: each look takes about that much of its CPU
+        return (now := status(machine)) and condition(now) and now
+
+    return until(look, what, every_s=0)
 
 
 def unit(machine, name):
@@ -84,8 +92,7 @@ def unit(machine, name):
 
 def install(machine, channels):
     machine.run("mount -o remount,rw /")
-    config = CONFIG.format(channels=json.dumps(channels)).replace("\n", "\\n")
-    machine.run(f"printf '{config}' >/tmp/config.toml")
+    machine.write("/tmp/config.toml", CONFIG.format(channels=json.dumps(channels)))
     print(machine.run(f"{INSTALL} --config /tmp/config.toml --data-partition --can can0:250000"))
     assert status(machine)["state"] == "no_signal"
     passed("the installer leaves a running service, which is not monitoring with no headset")
