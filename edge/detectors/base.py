@@ -47,6 +47,7 @@ class Detector(ABC):
     hold_s: ClassVar[float] = 0.0  # a reading stands this long while `update` returns None
     snapshot_version: ClassVar[int | None] = None  # if set, the runner writes and checks "version"
     nan_free: ClassVar[bool] = False  # it never stores NaN on purpose, so any in it is a failure
+    advisory: bool = False  # while true, its distraction is reported but raises no level or state
 
     @abstractmethod
     def update(self, frame: Frame, learn: bool) -> Reading | None:

@@ -4,6 +4,8 @@ Spectra have one bin a hertz, so (8, 13) is what a paper calls 8-12 Hz. Each pap
 edges, since its method is built as published.
 """
 
+from itertools import pairwise
+
 Bands = dict[str, tuple[int, int]]
 
 # `Frame.band_power`, the `rissa` detector and the displays
@@ -38,3 +40,5 @@ RPCA_BANDS_HZ: Bands = {
     "beta": (13, 30),
 }
 SVD_BANDS_HZ: Bands = {**BANDS_HZ, "gamma": (31, 41), "total": (4, 31)}
+# The spectral shape that `svd` follows on any montage
+SHAPE_BANDS_HZ = tuple(pairwise((1, 3, 5, 7, 9, 11, 13, 16, 20, 25, 31, 36, 41)))

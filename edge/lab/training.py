@@ -45,6 +45,7 @@ class Fitter:
         self, name: str, recipe: Recipe[Any], recordings: Sequence[Labelled], config: Config
     ) -> Model:
         used = [recording for recording in recordings if recipe.uses(recording.labels)]
+        used = [r for r in used if set(recipe.channels) <= set(r.info.channels)]
         if not used:
             raise TrainingError(
                 f"cannot fit {name}: it needs recordings labelled {recipe.needs}. "

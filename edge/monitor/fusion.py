@@ -56,6 +56,12 @@ class Fusion:
     def _weight(self, name: str) -> float:
         return self._terms[name][0] if name in self._terms else 0.0
 
+    def acting_distraction(self, readings: Mapping[str, Reading]) -> float | None:
+        """The distraction that may raise a level: that of detectors which are not advisory."""
+        detectors = ((self._detectors[name], reading) for name, reading in readings.items())
+        acting = (r.evidence for d, r in detectors if d.feeds == "distraction" and not d.advisory)
+        return max(acting, default=None)
+
     def combine(self, readings: Mapping[str, Reading]) -> tuple[float | None, bool, float | None]:
         """Fatigue, whether it is that of sleep, and distraction. None where nothing is known."""
         blend, fatigue, asleep, distraction = self._bias, None, False, None

@@ -95,7 +95,8 @@ class Monitor:
         has_signal = self._presence.has_signal
         self._runner.update(frame, has_signal)
         assessment = self._assess(has_signal)
-        state, level = self._policy.step(frame.t, assessment, self.parked)
+        acting = assessment._replace(distraction=self._fusion.acting_distraction(self.readings))
+        state, level = self._policy.step(frame.t, acting, self.parked)
         if state in (State.DROWSY, State.ASLEEP, State.DISTRACTED):
             self._runner.pause_learning()
         status = Status(state, level, assessment.fatigue, assessment.distraction, frame.quality)

@@ -38,9 +38,9 @@ def test_labels_decide_the_measures_whatever_the_folders_are_called(tmp_path, wa
     always = {"false_warnings", "burden_alert", "coverage"}
     assert set(sets["asleep"]["measures"]) == always | {"auc"}
     shut = sets["[b]workload"]
-    assert set(shut["measures"]) == always | {"eyes_closed_caught"}
+    assert set(shut["measures"]) == always | {"eyes_closed_caught", "false_distraction"}
     assert shut["measures"]["eyes_closed_caught"]["rpca"]["by_person"] == {"sub-1": 1, "sub-2": 1}
-    assert "wakeline train svd" in shut["off"]["svd"]
+    assert "wakeline train svd" in sets["asleep"]["off"]["svd"]
     bands = shut["papers"]["ppca"]["bands"]
     assert bands["alpha"]["balanced_accuracy"] > 0.95 > 0.75 > bands["beta"]["balanced_accuracy"]
     assert shut["papers"]["t_test"]["rpca"]["t"] > 5

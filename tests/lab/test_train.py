@@ -100,3 +100,5 @@ def test_the_shipped_svd_model_is_what_the_command_builds(data, tmp_path):
     built = load_model(tmp_path / "svd.json", "svd")
     assert built.number("intercept") == pytest.approx(shipped.number("intercept"), abs=0.05)
     np.testing.assert_allclose(built.array("gain", None), shipped.array("gain", None), rtol=0.05)
+    weights = (model.array("shape_weights", None, None) for model in (built, shipped))
+    np.testing.assert_allclose(*weights, atol=2e-3)

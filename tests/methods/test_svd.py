@@ -7,7 +7,8 @@ from sklearn.svm import SVC
 
 from edge.detectors.base import DetectorOff
 from edge.detectors.model_file import Model, ModelError, load_model, save_model, shipped_path
-from edge.detectors.svd.detector import Classifier, Svd, SvdFit, SvdSettings, Svm
+from edge.detectors.svd.classifier import Classifier, Svm
+from edge.detectors.svd.detector import Svd, SvdFit, SvdSettings
 from edge.detectors.svd.features import Layout, Segments
 from edge.detectors.svd.gratton import EogRegression
 from edge.detectors.svd.subspace import oriented_energy, truncated_energy_percent
@@ -97,9 +98,20 @@ def test_only_a_change_in_the_direction_and_of_the_size_of_distraction_counts():
     assert wild is None
 
 
-def test_it_is_off_on_a_headband_and_says_what_to_do():
+@pytest.fixture
+def svm_only(tmp_path):
+    """Settings with a model as `wakeline train svd` writes it: no discriminant of shape."""
+    model = load_model(shipped_path("svd"), "svd")
+    values = {key: value for key, value in model.values.items() if "shape" not in key}
+    save_model(replace(model, values=values), tmp_path / "own.json")
+    return SvdSettings(model=tmp_path / "own.json")
+
+
+def test_it_is_off_with_too_few_electrodes_and_says_what_to_do(svm_only):
+    with pytest.raises(DetectorOff, match=r"needs 4 electrodes.*wakeline train svd"):
+        Svd(stream(["O1", "O2"]), SvdSettings())
     with pytest.raises(DetectorOff, match=r"needs Fp1.*wakeline train svd"):
-        Svd(stream(MUSE), SvdSettings())
+        Svd(stream(MUSE), svm_only)
 
 
 def test_an_eog_electrode_that_the_model_uses_is_refused():
@@ -114,11 +126,11 @@ def test_a_model_whose_regions_are_not_its_channels_is_refused(tmp_path):
         Svd(stream(CAP), SvdSettings(model=tmp_path / "svd.json"))
 
 
-def test_it_goes_on_without_one_electrode_but_not_without_two_of_a_region():
+def test_the_svm_goes_on_without_one_electrode_but_not_without_two_of_a_region(svm_only):
     microvolts = background(CAP, 260)
     microvolts[2, 100 * RATE_HZ :] = np.nan
     microvolts[3, 220 * RATE_HZ :] = np.nan
-    found = readings(Svd(stream(CAP), SvdSettings()), stream(CAP), microvolts)
+    found = readings(Svd(stream(CAP), svm_only), stream(CAP), microvolts)
     assert [found[t] is not None for t in (95, 120, 215, 235, 260)] == [1, 0, 1, 0, 0]
     assert max(reading.evidence for reading in found.values() if reading) < 50
 

@@ -1,24 +1,30 @@
-"""Mental distraction from the r-principal subspace (Almahasneh, Kamel, Walter and Malik)."""
+"""Mental distraction from the r-principal subspace (Almahasneh, Kamel, Walter and Malik).
 
+The shipped model adds a discriminant of spectral shape, which also serves where the montage lacks
+the subspace's electrodes, and which a calibration adapts to one driver.
+"""
+
+import math
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
-import numpy as np
 from pydantic import Field
 
 from edge.detectors.base import WITHDRAWN, Detector, DetectorOff, Reading, Snapshot
-from edge.detectors.calibration import Calibration
-from edge.detectors.model_file import Model, load_model, shipped_path
-from edge.detectors.svd.features import Layout, SvdFeatures
-from edge.dsp.bands import SVD_BANDS_HZ
+from edge.detectors.calibration import percent
+from edge.detectors.model_file import load_model, shipped_path
+from edge.detectors.svd.classifier import Classifier, layout_of
+from edge.detectors.svd.features import SvdFeatures
+from edge.detectors.svd.shape import MIN_CHANNELS, Discriminant, ShapeChange
 from edge.dsp.frame import Frame
+from edge.dsp.grid import Grid
 from hal.montage import electrode
 from hal.section import Section
-from hal.stream import MAX_CHANNELS, Doubles, Floats, StreamInfo
+from hal.stream import StreamInfo
 
-REGIONS = ("frontal", "rear")
-ALIGNMENT_GAIN = 3.0  # evidence 80 takes a cosine 0.4 above the least
 ATTENTIVE_EVIDENCE = 40.0  # where the default policy ends a distraction
+SHAPE_SLOPE = 2.5  # logits for the typical change, which then gives evidence of about 80
+CALIBRATION_KEY = "calibration"  # in the snapshot
 
 _Band = Literal["delta", "theta", "alpha", "beta", "gamma", "total"]
 
@@ -49,6 +55,9 @@ class SvdSettings(Section):
         le=7200,
         description="Distraction that never lets up for this long is taken for a moved headset.",
     )
+    raises_level: bool | None = Field(
+        None, description="Whether distraction may nudge and warn. Unset: where it is proven."
+    )
     fit: SvdFit = Field(default_factory=SvdFit)
 
     @property
@@ -56,107 +65,117 @@ class SvdSettings(Section):
         return self.eog_channel and (electrode(self.eog_channel) or self.eog_channel)
 
 
-class Svm:
-    """The decision function of a support vector machine with a Gaussian kernel."""
-
-    def __init__(self, model: Model, width: int) -> None:
-        self._centre = model.array("centre", width)
-        self._gain = model.array("gain", width)  # the kernel's width is part of it
-        self._vectors = model.array("support_vectors", None, width).astype(np.float64)
-        self._weights = model.array("dual_weights", len(self._vectors))
-        self._squares = np.square(self._vectors).sum(axis=1)
-        self._intercept = model.number("intercept")
-
-    def scaled(self, features: Floats) -> Doubles:
-        return (features - self._centre).astype(np.float64) * self._gain
-
-    def decide(self, point: Doubles) -> float:
-        """Positive for distraction."""
-        distances = self._squares - 2 * (self._vectors @ point) + point @ point
-        return float(self._weights @ np.exp(-np.clip(distances, 0, 100))) + self._intercept
-
-
-class Classifier:
-    """The SVM, and for changes from a baseline two checks that it cannot make itself.
-
-    Alert examples lie near zero, so the SVM alone takes every large change for distraction.
-    """
-
-    def __init__(self, model: Model, width: int) -> None:
-        self._svm = Svm(model, width)
-        self._calibration = Calibration.of(model)
-        self.relative = model.word("scale", ("relative", "absolute")) == "relative"
-        if self.relative:
-            self._direction = model.array("direction", width)
-            self._min_alignment = model.number("min_alignment", -1, 1)
-            self._max_size = model.number("max_size", low=0)
-
-    def reading(self, features: Floats) -> Reading | None:
-        point = self._svm.scaled(features)
-        decision = counted = self._svm.decide(point)
-        if self.relative:
-            size = float(np.linalg.norm(point))
-            if size > self._max_size:
-                return None  # far beyond anything that it was fitted to
-            alignment = float(point @ self._direction) / max(size, 1e-9)
-            cap = self._calibration.threshold + ALIGNMENT_GAIN * (alignment - self._min_alignment)
-            counted = min(decision, cap)
-        return Reading(decision, self._calibration.evidence(counted))
-
-
-def layout_of(model: Model) -> Layout:
-    regions = tuple(model.words(name, model.channels) for name in REGIONS if name in model.values)
-    rank = int(model.number("rank", 1, MAX_CHANNELS))
-    layout = Layout(regions, model.words("bands", SVD_BANDS_HZ), rank)
-    if not regions or layout.channels != model.channels:
-        model.refuse("its regions do not add up to its channels")
-    return layout
-
-
 class Svd(Detector):
-    """Its score is the SVM's decision value."""
+    """Its score is positive for distraction: the mean decision value of the classifiers that run.
+
+    It is `advisory` unless the SVM has a value, or a calibration has passed on this driver.
+    """
 
     feeds = "distraction"
     settings_type = SvdSettings
-    hold_s = 10.0  # an older decision says nothing of now
+    hold_s = 9.5  # an older decision says nothing of now; it is gone within 10 s
     snapshot_version = 1
     nan_free = True
 
     def __init__(self, info: StreamInfo, settings: SvdSettings) -> None:
         model = load_model(settings.model or shipped_path("svd"), "svd")
         layout = layout_of(model)
-        self._classifier = Classifier(model, layout.width)
-        relative = self._classifier.relative
-        try:
+        classifier = Classifier(model, layout.width)
+        relative, self._channels = classifier.relative, len(info.channels)
+        self._classifier: Classifier | None = None  # with its features, where the montage allows
+        self._features: SvdFeatures | None = None
+        self._discriminant: Discriminant | None = None
+        self._calibrated: Discriminant | None = None
+        if "shape_sites" in model.values:
+            if self._channels < MIN_CHANNELS:
+                raise DetectorOff(
+                    f"it needs {MIN_CHANNELS} electrodes, or a model fitted to this headset "
+                    "with `wakeline train svd`"
+                )
+            self._discriminant = Discriminant.of(model, info.channels)
+        if self._discriminant is None or set(model.channels) <= set(info.channels):
             model.rows(info)
-        except DetectorOff as off:
-            if settings.model:
-                raise
-            raise DetectorOff(f"it ships for 10-20 caps only; {off}") from None
-        self._features = SvdFeatures(info, layout, relative, settings.eog_electrode)
-        self._relearn_s = settings.relearn_s if relative else np.inf
-        self._distracted_until_s = -np.inf
-        self._attentive_at_s = 0.0
+            self._classifier = classifier
+            self._features = SvdFeatures(info, layout, relative, settings.eog_electrode)
+        self._shape = ShapeChange(self._channels, Grid.for_rate(info.rate_hz))
+        self._raises_level = settings.raises_level
+        self.advisory = self._raises_level is not True
+        self._relearn_s = settings.relearn_s if relative else math.inf
+        self._subspace: Reading | None = None
+        self._subspace_at_s = self._attentive_at_s = 0.0
+        self._distracted_until_s = -math.inf
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
-        features = self._features.update(frame, learn)
-        reading = None
-        if features is not None:
-            reading = self._classifier.reading(features) or WITHDRAWN
+        reading = self._decide(frame, learn)
+        if reading is not None:
             distracted = reading is not WITHDRAWN and reading.evidence >= ATTENTIVE_EVIDENCE
-            self._distracted_until_s = frame.t + self.hold_s if distracted else -np.inf
-        if learn or frame.t > self._distracted_until_s:
+            self._distracted_until_s = frame.t + self.hold_s if distracted else -math.inf
+        if learn or frame.t > self._distracted_until_s or self.advisory:
             self._attentive_at_s = frame.t
         elif frame.t - self._attentive_at_s > self._relearn_s:
             # Nothing is learnt during distraction, so a lasting change would warn for ever.
-            self._features.forget()
-            self._distracted_until_s = -np.inf
+            if self._features:
+                self._features.forget()
+            self._shape.forget()
+            self._subspace, self._distracted_until_s = None, -math.inf
             return WITHDRAWN
         return reading
 
+    def _decide(self, frame: Frame, learn: bool) -> Reading | None:
+        if self._discriminant is None:  # a model from `wakeline train svd`
+            self.advisory = self._raises_level is False
+            return self._classify_subspace(frame, learn)
+        # The calibration tested the driver's discriminant alone, so it is used alone.
+        fresh = None if self._calibrated else self._classify_subspace(frame, learn)
+        if fresh is not None:
+            self._subspace, self._subspace_at_s = None if fresh is WITHDRAWN else fresh, frame.t
+        elif frame.t - self._subspace_at_s > self.hold_s:
+            self._subspace = None
+        shape = self._classify_shape(self._calibrated or self._discriminant, frame, learn)
+        if shape is None and fresh is None:
+            return None
+        proven = self._calibrated is not None or self._subspace is not None
+        self.advisory = not (proven if self._raises_level is None else self._raises_level)
+        if shape is None or self._subspace is None:
+            return shape or fresh
+        log_odds = _log_odds(shape.evidence) + _log_odds(self._subspace.evidence)
+        return Reading((shape.score + self._subspace.score) / 2, percent(log_odds / 2))
+
+    def _classify_subspace(self, frame: Frame, learn: bool) -> Reading | None:
+        if self._features is None or self._classifier is None:
+            return None
+        features = self._features.update(frame, learn)
+        return None if features is None else self._classifier.reading(features) or WITHDRAWN
+
+    def _classify_shape(self, by: Discriminant, frame: Frame, learn: bool) -> Reading | None:
+        change = self._shape.update(frame, learn)
+        projection = None if change is None else by.project(*change)
+        if projection is None:
+            return None
+        decision = SHAPE_SLOPE * (projection - by.threshold)
+        return Reading(decision, percent(decision))
+
     def snapshot(self) -> Snapshot | None:
-        return self._features.snapshot()
+        snapshot: dict[str, Any] = (self._features and self._features.snapshot()) or {}
+        if self._shape.is_ready:
+            snapshot["shape"] = self._shape.baseline.snapshot()
+        if self._calibrated:
+            snapshot[CALIBRATION_KEY] = self._calibrated.snapshot()
+        return snapshot or None
 
     def restore(self, snapshot: Snapshot, same_trip: bool) -> None:
-        if same_trip:  # putting a cap on again moves the features more than distraction does
-            self._features.restore(snapshot)
+        if not {"layout", "shape", CALIBRATION_KEY} & set(snapshot):
+            raise ValueError("the snapshot is empty")
+        calibrated, baseline = self._calibrated, self._shape.baseline
+        if CALIBRATION_KEY in snapshot:
+            calibrated = Discriminant.restored(snapshot[CALIBRATION_KEY], self._channels)
+        if same_trip:  # putting a headset on again moves the features more than distraction does
+            if "shape" in snapshot:
+                baseline = baseline.restored(snapshot["shape"])
+            if self._features and "layout" in snapshot:
+                self._features.restore(snapshot)
+        self._calibrated, self._shape.baseline = calibrated, baseline
+
+
+def _log_odds(evidence: float) -> float:
+    return math.log((evidence + 1e-6) / (100 - evidence + 1e-6))

@@ -37,6 +37,7 @@ class Recipe(Generic[Features]):
     extract: Callable[[Labelled, Config, tuple[str, ...]], Features]
     fit: Callable[[Sequence[tuple[Labelled, Features]], Config], Model]
     stacked: bool = False  # `extract` runs other fitted models, so each fold extracts anew
+    channels: tuple[str, ...] = ()  # recordings that lack any of these are left out
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 from edge.config import Config
-from edge.detectors.svd.detector import Classifier
+from edge.detectors.svd.classifier import Classifier
 from edge.detectors.svd.features import Layout, Segments
 from edge.detectors.svd.subspace import truncated_energy_percent
 from edge.dsp.frame import Frame

@@ -1,4 +1,4 @@
-"""Fits the `svd` detector's support vector machine."""
+"""Fits the `svd` detector's support vector machine, and the shipped model."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,11 +8,15 @@ from sklearn.svm import SVC
 
 from edge.config import Config
 from edge.detectors.model_file import Model
-from edge.detectors.svd.detector import REGIONS, SvdFit, SvdSettings
-from edge.detectors.svd.features import Layout, SvdFeatures
+from edge.detectors.svd.classifier import REGIONS
+from edge.detectors.svd.detector import SvdFit, SvdSettings
+from edge.detectors.svd.features import SEGMENT_WINDOWS, Layout, SvdFeatures
+from edge.detectors.svd.shape import BANDS, FIRST_S, WAIT_S, ShapeChange
 from edge.dsp.frame import Frame
+from edge.dsp.grid import Grid
 from edge.lab.corpus import Labelled, shared_channels
-from edge.lab.labels import AWAKE
+from edge.lab.labels import AWAKE, Labels
+from edge.lab.methods.svd.discriminant import Changes, with_discriminant
 from edge.lab.methods.trainer import LearningGate, Recipe, Trainer, TrainingError, require
 from hal.montage import position
 from hal.stream import Doubles, Mask
@@ -29,7 +33,7 @@ MAX_EXAMPLES = 3000  # bounds the file, and the time that a decision takes
 MIN_EXAMPLES = 15  # of each class: 30 s
 MAX_REGION = 16
 # An OpenBCI Cyton with Daisy has these, and so has every 10-20 cap.
-DEFAULT_REGIONS = (("Fp1", "Fp2", "F3", "F4", "F7", "F8"), ("P3", "P4", "P7", "P8", "O1", "O2"))
+DEFAULT_CHANNELS = ("Fp1", "Fp2", "F3", "F4", "F7", "F8", "P3", "P4", "P7", "P8", "O1", "O2")
 _FRONTAL_Y, _REAR_Y = 0.5, -0.25  # towards the nose: F7 is at 0.59 and TP9 at -0.29
 
 
@@ -58,9 +62,7 @@ class Collector:
 
     def examples(self) -> Examples:
         table = np.array(self._rows).reshape(-1, 1 + self._width)
-        distracted = self._labels.during(table[:, 0], "distracted", after_s=SETTLE_S)
-        attentive = self._labels.during(table[:, 0], *AWAKE, after_s=SETTLE_S)
-        attentive &= ~self._labels.during(table[:, 0], "distracted")
+        attentive, distracted = _classes(self._labels, table[:, 0])
         return Examples(table[distracted | attentive, 1:], distracted[distracted | attentive])
 
 
@@ -132,41 +134,90 @@ def _subsampled(examples: Examples) -> Examples:
     return Examples(examples.features[rows], examples.distracted[rows])
 
 
-def _default_layout(channels: Sequence[str], settings: SvdSettings) -> Layout:
-    wanted = [name for region in DEFAULT_REGIONS for name in region]
-    if missing := [name for name in wanted if name not in channels]:
-        raise TrainingError(f"some recordings lack {', '.join(missing)}. Leave those out.")
-    return layout_for(wanted, settings)
+def _extract(recording: Labelled, config: Config, shared: tuple[str, ...]) -> Examples:
+    settings = config.detectors.svd
+    collector = Collector(recording, layout_for(shared, settings), settings)
+    for frame in recording.frames():
+        collector.update(frame)
+    return collector.examples()
 
 
-def _recipe(default: bool) -> Recipe[Examples]:
-    choose = _default_layout if default else layout_for
+def _fit(parts: Sequence[tuple[Labelled, Examples]], config: Config) -> Model:
+    shared = shared_channels([recording for recording, _ in parts])
+    return _checked_svm([examples for _, examples in parts], shared, config.detectors.svd)
 
-    def extract(recording: Labelled, config: Config, shared: tuple[str, ...]) -> Examples:
-        settings = config.detectors.svd
-        collector = Collector(recording, choose(shared, settings), settings)
-        for frame in recording.frames():
-            collector.update(frame)
-        return collector.examples()
 
-    def fit(parts: Sequence[tuple[Labelled, Examples]], config: Config) -> Model:
-        settings, examples = config.detectors.svd, joined([examples for _, examples in parts])
-        cure = (
-            "Label more, and let each recording begin with 80 s of attention for the baseline; "
-            "or set relative = false under [detectors.svd.fit]."
-        )
-        require(int(examples.distracted.sum()), MIN_EXAMPLES, "clean 2 s of `distracted`", cure)
-        require(int((~examples.distracted).sum()), MIN_EXAMPLES, "clean 2 s of `alert`", cure)
-        layout = choose(shared_channels([recording for recording, _ in parts]), settings)
-        return fit_svm(examples, layout, settings.fit)
+def _checked_svm(
+    parts: Sequence[Examples], channels: Sequence[str], settings: SvdSettings
+) -> Model:
+    examples = joined(parts)
+    cure = (
+        "Label more, and let each recording begin with 80 s of attention for the baseline; "
+        "or set relative = false under [detectors.svd.fit]."
+    )
+    require(int(examples.distracted.sum()), MIN_EXAMPLES, "clean 2 s of `distracted`", cure)
+    require(int((~examples.distracted).sum()), MIN_EXAMPLES, "clean 2 s of `alert`", cure)
+    return fit_svm(examples, layout_for(channels, settings), settings.fit)
 
-    labels = ("distracted",) if default else ("distracted", *AWAKE)
-    return Recipe("distracted, and alert or resting", lambda has: has.has(*labels), extract, fit)
+
+def _extract_default(
+    recording: Labelled, config: Config, shared: tuple[str, ...]
+) -> tuple[Examples, Changes]:
+    settings, info = config.detectors.svd, recording.info
+    collector = Collector(recording, layout_for(DEFAULT_CHANNELS, settings), settings)
+    shape = ShapeChange(len(info.channels), Grid.for_rate(info.rate_hz))
+    learning, rows = LearningGate(recording.labels), list(map(info.channels.index, _sites(shared)))
+    times_s, changes = [], []
+    for frame in recording.frames():
+        collector.update(frame)
+        change = shape.update(frame, learning.at(frame.t))
+        if change and change[1][rows].all() and frame.count % SEGMENT_WINDOWS == 0:
+            times_s.append(frame.t)
+            changes.append(change[0][rows].astype(np.float64))
+    table, times = np.reshape(changes, (-1, len(rows), BANDS)), np.array(times_s)
+    attentive, distracted = _classes(recording.labels, times)
+    # Until then the baseline and the mean hold much the same windows, and differ too little.
+    attentive &= times >= FIRST_S + WAIT_S
+    return collector.examples(), Changes(table[attentive], table[distracted])
+
+
+def _fit_default(
+    parts: Sequence[tuple[Labelled, tuple[Examples, Changes]]], config: Config
+) -> Model:
+    model = _checked_svm([found[0] for _, found in parts], DEFAULT_CHANNELS, config.detectors.svd)
+    people = [found[1] for _, found in parts]
+    for kind, changes in zip(Changes._fields, zip(*people, strict=True), strict=True):
+        what = f"clean 2 s of {kind} time on every electrode"
+        require(sum(map(len, changes)), MIN_EXAMPLES, what, "Add longer or cleaner recordings.")
+    sites = _sites(shared_channels([recording for recording, _ in parts]))
+    return with_discriminant(model, sites, people)
+
+
+def _sites(channels: Sequence[str]) -> list[str]:
+    return [name for name in channels if position(name) is not None]
+
+
+def _classes(labels: Labels, times_s: Doubles) -> tuple[Mask, Mask]:
+    """Which times are examples of attention, and which of distraction."""
+    attentive = labels.during(times_s, *AWAKE, after_s=SETTLE_S)
+    attentive &= ~labels.during(times_s, "distracted")
+    return attentive, labels.during(times_s, "distracted", after_s=SETTLE_S)
 
 
 TRAINER = Trainer(
     "Distraction, from `distracted` against `alert` or `resting`.",
     "detectors.svd.model",
-    own=_recipe(default=False),
-    default=_recipe(default=True),
+    own=Recipe(
+        "distracted, and alert or resting",
+        lambda labels: labels.has("distracted", *AWAKE),
+        _extract,
+        _fit,
+    ),
+    default=Recipe(
+        f"distracted, from a cap with {', '.join(DEFAULT_CHANNELS)}",
+        lambda labels: labels.has("distracted"),
+        _extract_default,
+        _fit_default,
+        channels=DEFAULT_CHANNELS,
+    ),
 )
