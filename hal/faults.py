@@ -5,6 +5,10 @@ from enum import StrEnum
 
 from hal.errors import WakelineError
 
+# The parts whose fault means that a sleeper would not be woken
+CANNOT_WARN = "warning"
+CANNOT_SOUND = "alarm"
+
 
 class FaultKind(StrEnum):
     """How a part is failing."""

@@ -27,6 +27,8 @@ _FULL_BYTES = 2048  # the kernel hands over 4 KiB at most, so more may be waitin
 _MAX_READ_BYTES = 16384
 _WRITE_TIMEOUT_S = 1.0
 _MAX_LINE_BYTES = 128  # twice our longest line
+_PROOF_LINES = 3  # taken one after another, before a receiver counts as reading again
+_MAX_PADDING_BYTES = 1 << 17
 _LINE_END = re.compile(rb"[\r\n]+")
 
 
@@ -45,6 +47,7 @@ class SerialPort:
         self._stop = stop or threading.Event()
         self._has_backlog = False
         self._partial_line = b""
+        self._unproven_lines = 0
         try:
             self._port = serial.Serial(
                 path, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
@@ -82,18 +85,39 @@ class SerialPort:
         return [line for line in lines if line]
 
     def write_line(self, line: bytes) -> bool:
-        """False if the receiver is not reading. Unsent lines are then dropped, not sent late."""
+        """False while the receiver is not reading. Unsent lines are dropped, not sent late.
+
+        Dropping them makes room, so a write that then succeeds proves nothing by itself.
+        """
         with self._reporting_unplugged():
-            is_clear = self._port.out_waiting <= _MAX_LINE_BYTES
-            if not is_clear:
+            waiting = self._port.out_waiting
+            if waiting > _MAX_LINE_BYTES:
                 self._port.reset_output_buffer()
-            try:
-                is_whole = os.write(self.fileno(), line) == len(line)
-            except BlockingIOError:
-                is_whole = False
-            if not is_whole:
+            written = self._write_now(line)
+            is_whole = written == len(line)
+            holds_only_blanks = not written and self._unproven_lines == _PROOF_LINES
+            if not (is_whole or holds_only_blanks):
                 self._port.reset_output_buffer()
-        return is_clear and is_whole
+                if not waiting:
+                    self._fill_with_blank_lines()
+        if not is_whole or waiting > (0 if self._unproven_lines else _MAX_LINE_BYTES):
+            self._unproven_lines = _PROOF_LINES
+        elif self._unproven_lines:
+            self._unproven_lines -= 1
+        return not self._unproven_lines
+
+    def _write_now(self, data: bytes) -> int:
+        try:
+            return os.write(self.fileno(), data)
+        except BlockingIOError:
+            return 0
+
+    def _fill_with_blank_lines(self) -> None:
+        """A virtual port does not tell what waits in it. Once full, only a reader makes room."""
+        for blanks in (b"\n" * _BACKLOG_BYTES, b"\n"):  # a short write may fit where a long fails
+            for _ in range(_MAX_PADDING_BYTES // _BACKLOG_BYTES):
+                if self._port.out_waiting or not self._write_now(blanks):
+                    break
 
     def set_baud(self, baud: int) -> None:
         with self._reporting_unplugged():

@@ -1,38 +1,70 @@
 """The loop's one handle on every output and input of the cabin."""
 
+import math
 import time
-from dataclasses import replace
-from typing import Self
+from collections.abc import Iterable
+from typing import NamedTuple, Self
 
 from edge.cabin import patterns
-from hal.faults import Fault, FaultKind
+from edge.cabin.patterns import Condition
+from edge.cabin.reminder import Reminder
+from edge.monitor.policy import Unanswered
+from hal.faults import CANNOT_SOUND, CANNOT_WARN, Fault, FaultKind
 from hal.motion.sensor import MotionSensor
 from hal.outputs.base import Cue, OutputContext
 from hal.outputs.registry import configured_outputs
 from hal.outputs.settings import CabinSections
 from hal.outputs.supervised import SupervisedOutput
-from hal.status import State, Status
+from hal.status import Level, State, Status
+from hal.vehicle.acknowledge import Press
 from hal.vehicle.standstill import Standstill
 
 STATUS_LIFE_S = 1.5  # three updates missed: the loop has stalled
 START_GRACE_S = 8.0  # with no first status by then, the driver hears that nothing is monitoring
 SPEED_FAULT_AFTER_S = 5.0  # long enough to load the DBC
 CLOSE_TIMEOUT_S = 3.0  # for all outputs together; a hung one is left behind
+SOUNDS_AGAIN_AFTER_S = 2.0  # a dead speaker takes a moment to fail again at each reconnection
+
+_SOUNDERS = ("sound", "buzzer", "node")
+_MUTE = Fault(
+    CANNOT_SOUND,
+    FaultKind.FAILED,
+    "the alarm cannot sound: every output that could sound it has failed.",
+    "Mend one of them before you drive on.",
+)
+
+
+class _Shown(NamedTuple):
+    """One value, since the outputs' threads read it."""
+
+    cue: Cue
+    expires_at: float
+    held: Cue | None = None  # its warning, to go on with after that
+    sounding_since: float = math.inf
 
 
 class Cabin:
-    """All configured outputs and inputs.
+    """All configured outputs and inputs. `unanswered` sounds from the start, after a crash.
 
     No method waits for a device, except `close` and `wait_until_tried`.
     """
 
-    def __init__(self, sections: CabinSections) -> None:
+    def __init__(self, sections: CabinSections, unanswered: Unanswered | None = None) -> None:
         now = time.monotonic()
         self._speed = sections.can.speed if sections.can else None
         standstill = Standstill(self._speed.parked_after_s if self._speed else 0.0, now)
-        self._context = OutputContext(self.faults, self._speaker_works, standstill)
-        self._latest = (patterns.STARTING, now + START_GRACE_S)  # a cue and its expiry
+        self._context = OutputContext(self._faulty_parts, self._speaker_works, standstill)
+        self._shown = _Shown(patterns.STARTING, now + START_GRACE_S)
         self._cause: State | None = None
+        if unanswered is not None:
+            self._cause = unanswered.cause
+            held = self._held(unanswered.level)
+            self._shown = _Shown(held, now + START_GRACE_S, held, now)
+        self._reminder = Reminder()
+        self._sounders = _sounders(sections)
+        self._mute_until = -math.inf
+        self._other_parts: tuple[str, ...] = ()  # that have a fault outside the cabin
+        self._is_closed = False
         self._outputs = {
             output.name: SupervisedOutput(output, self._context, self._cue)
             for output in configured_outputs(sections)
@@ -45,36 +77,58 @@ class Cabin:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
+        self.close(requested=failure is None or issubclass(failure, KeyboardInterrupt))
 
     @property
     def devices(self) -> tuple[str, ...]:
         """The config tables in use."""
         return tuple(self._outputs)
 
-    def publish(self, status: Status) -> None:
-        """Call it twice a second: a status expires."""
-        if self._outputs:
-            self._cause = patterns.cause_of(status, self._cause)
-            self._show(status, patterns.cue_for(status, self._cause))
+    def publish(self, status: Status, faults: Iterable[Fault] = ()) -> None:
+        """Call it twice a second: a status expires. `faults` are those outside the cabin."""
+        if not self._outputs:
+            return
+        now, standstill = time.monotonic(), self._context.standstill
+        found = self._with_own(faults)
+        unable = found.get(CANNOT_WARN)
+        reminder = self._reminder.tones(
+            now,
+            is_unmonitored=status.state is State.NO_SIGNAL
+            or (unable is not None and unable.kind is FaultKind.SILENT),
+            is_parked=standstill.is_parked(now),
+            is_moving=standstill.is_moving(now),
+        )
+        if unable and unable.kind is FaultKind.FAILED:  # the config: a reminder would mend nothing
+            reminder = reminder or (patterns.SIGNAL_LOST_ONCE,)
+        self._cause = patterns.cause_of(status, self._cause)
+        self._show(status, patterns.cue_for(status, self._cause, _condition(found), reminder))
 
-    def publish_starting(self, status: Status) -> None:
+    def publish_starting(self, status: Status, faults: Iterable[Fault] = ()) -> None:
         """Before the first update: the vehicle gets `status`, and the driver no tone for it yet."""
-        self._show(status, replace(patterns.STARTING, status=status))
+        condition = _condition(self._with_own(faults))
+        self._show(status, patterns.cue_for(status, self._cause, condition, reminder=()))
 
-    def take_acknowledgement(self) -> bool:
+    def take_acknowledgement(self) -> Press:
         """True once for a fresh press, whichever input it came from."""
-        return self._context.acknowledgements.take(time.monotonic())
+        now, sounding_since = time.monotonic(), self._shown.sounding_since
+        press = self._context.acknowledgements.take(now, sounding_since)
+        if press is Press.DELIBERATE and sounding_since == math.inf:
+            self._reminder.press(now)
+        return press
 
     def is_parked(self) -> bool:
         return self._context.standstill.is_parked(time.monotonic())
 
     def faults(self) -> dict[str, Fault]:
-        """By part: an output's config table, `acknowledge` or `speed`."""
-        faults = [output.supervisor.poll() for output in self._outputs.values()]
-        faults.append(self._context.acknowledgements.fault(time.monotonic()))
-        unknown_s = self._context.standstill.unknown_for_s(time.monotonic())
+        """By part: an output's config table, `alarm`, `acknowledge` or `speed`."""
+        now = time.monotonic()
+        by_output = {name: output.supervisor.poll() for name, output in self._outputs.items()}
+        if self._sounders and not any(_can_sound(name, by_output[name]) for name in self._sounders):
+            self._mute_until = now + SOUNDS_AGAIN_AFTER_S
+        faults = [*by_output.values(), _MUTE if now < self._mute_until else None]
+        faults.append(self._context.acknowledgements.fault(now))
+        unknown_s = self._context.standstill.unknown_for_s(now)
         if self._speed and unknown_s > SPEED_FAULT_AFTER_S:
             cause = f"no valid {self._speed.signal} arrives, so the vehicle counts as moving."
             cure = "Check the bus, its bit rate and [can.speed]."
@@ -87,40 +141,84 @@ class Cabin:
         for output in self._outputs.values():
             output.supervisor.has_tried.wait(deadline - time.monotonic())
 
-    def close(self) -> None:
-        """Leave every output off."""
+    def close(self, *, requested: bool = True) -> None:
+        """Only a requested stop says "switched off". Otherwise the far ends find a dead host."""
+        if self._is_closed:
+            return
+        self._is_closed = True
+        if requested:
+            self._context.stop_requested.set()
         for output in self._outputs.values():
             output.stop()
         deadline = time.monotonic() + CLOSE_TIMEOUT_S
         for output in self._outputs.values():
             output.supervisor.join(deadline - time.monotonic())
 
+    def _with_own(self, others: Iterable[Fault]) -> dict[str, Fault]:
+        found = {fault.part: fault for fault in others if fault.kind is not FaultKind.CONNECTING}
+        self._other_parts = tuple(found)
+        return found | self.faults()
+
+    def _faulty_parts(self) -> tuple[str, ...]:
+        is_stalled = time.monotonic() >= self._shown.expires_at
+        return (*self.faults(), *self._other_parts, *(["loop"] if is_stalled else []))
+
     def _show(self, status: Status, cue: Cue) -> None:
-        shown = self._cue().status
-        self._latest = (cue, time.monotonic() + STATUS_LIFE_S)
-        changed = shown is None or (shown.state, shown.level) != (status.state, status.level)
-        for output in self._outputs.values():
-            output.supervisor.poll()
-            if changed:
+        now, before = time.monotonic(), self._cue().status
+        if status.level < Level.WARNING:
+            self._shown = _Shown(cue, now + STATUS_LIFE_S)
+        else:
+            since = min(self._shown.sounding_since, now)
+            self._shown = _Shown(cue, now + STATUS_LIFE_S, self._held(status.level), since)
+        if before is None or (before.state, before.level) != (status.state, status.level):
+            for output in self._outputs.values():
                 output.wake()
 
+    def _held(self, level: Level) -> Cue:
+        return patterns.cue_for(Status(State.NO_SIGNAL, level, None, None, 0.0), self._cause)
+
     def _cue(self) -> Cue:
-        cue, expires_at = self._latest
-        return cue if time.monotonic() < expires_at else patterns.STALLED
+        """With the loop stalled, a warning goes on, and the cabin answers a press by itself."""
+        cue, expires_at, held, sounding_since = self._shown
+        if time.monotonic() < expires_at:
+            return cue
+        if held is None or self._context.acknowledgements.is_pending(sounding_since):
+            return patterns.STALLED
+        return held
 
     def _speaker_works(self) -> bool:
-        if "sound" not in self._outputs:
-            return False
-        fault = self._outputs["sound"].supervisor.poll()
-        return fault is None or fault.kind is FaultKind.DEGRADED
+        speaker = self._outputs.get("sound")
+        return speaker is not None and _can_sound("sound", speaker.supervisor.poll())
 
 
-def open_cabin(sections: CabinSections) -> Cabin:
+def _sounders(sections: CabinSections) -> list[str]:
+    """The outputs that sound the alarm. With none in the cabin, it is left to a receiver."""
+    names = [output.name for output in configured_outputs(sections)]
+    silent = {"light", "button", *([] if sections.can and sections.can.send_status else ["can"])}
+    return [name for name in names if name in _SOUNDERS] or [
+        name for name in names if name not in silent
+    ]
+
+
+def _can_sound(name: str, fault: Fault | None) -> bool:
+    """A degraded speaker still plays its own tones, while a degraded link drops the status."""
+    return fault is None or (fault.kind is FaultKind.DEGRADED and name in _SOUNDERS)
+
+
+def _condition(faults: dict[str, Fault]) -> Condition:
+    if CANNOT_WARN in faults or CANNOT_SOUND in faults:
+        return Condition.UNABLE
+    return Condition.FAULTY if faults else Condition.WELL
+
+
+def open_cabin(sections: CabinSections, unanswered: Unanswered | None = None) -> Cabin:
     """Returns at once. Devices connect in the background, for as long as it takes."""
-    return Cabin(sections)
+    return Cabin(sections, unanswered)
 
 
 def check_cabin(sections: CabinSections) -> list[Fault]:
     """The outputs' faults, found without sending anything."""
     errors = ((output.name, output.check()) for output in configured_outputs(sections))
-    return [Fault.from_error(name, error) for name, error in errors if error]
+    faults = {name: Fault.from_error(name, error) for name, error in errors if error}
+    sounders = set(_sounders(sections)).intersection(_SOUNDERS)
+    return [*faults.values(), *([_MUTE] if sounders and sounders <= faults.keys() else [])]

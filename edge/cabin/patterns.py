@@ -5,8 +5,9 @@ on a lamp of one colour, to a colour-blind driver and on a buzzer of one pitch.
 """
 
 import math
+from enum import Enum, auto
 
-from hal.outputs.base import DARK, Colour, Cue, LightPattern, LightStep, Note, Tone
+from hal.outputs.base import DARK, VIOLET, Colour, Cue, LightPattern, LightStep, Note, Tone
 from hal.status import Level, State, Status
 
 FAINT_GREEN: Colour = (0, 20, 2)  # lit, so that a dead system never passes for an alert driver
@@ -16,7 +17,15 @@ DAYLIGHT_BLUE: Colour = (40, 110, 255)
 ORANGE: Colour = (255, 70, 0)
 DIM_ORANGE: Colour = (50, 14, 0)
 RED: Colour = (255, 0, 0)
-VIOLET: Colour = (110, 0, 140)  # not monitoring: like none of the warnings
+
+
+class Condition(Enum):
+    """How well the system works, apart from the signal."""
+
+    WELL = auto()
+    FAULTY = auto()  # something is wrong, and a sleeper would still be woken
+    UNABLE = auto()  # it cannot warn of sleep, or the alarm cannot sound
+
 
 _LEARNING = LightPattern(Level.NONE, (LightStep(SOFT_WHITE, 2.0), LightStep(FAINT_WHITE, 2.0)))
 # The alarm flashes at 2 Hz; above 3 Hz a light can set off a seizure.
@@ -33,6 +42,13 @@ _STEPS_WITHOUT_SIGNAL = {
     Level.WARNING: (*_STEPS[Level.WARNING], LightStep(ORANGE, 0.5), LightStep(VIOLET, 0.5)),
     Level.ALARM: (*_STEPS[Level.ALARM], LightStep(RED, 0.25), LightStep(VIOLET, 0.25)),
 }
+_UNABLE_STEPS = (
+    LightStep(VIOLET, 1.0),
+    LightStep(DARK, 0.25),
+    LightStep(VIOLET, 0.5),
+    LightStep(DARK, 0.25),
+)
+_FAULTY_STEPS = (LightStep(FAINT_GREEN, 4.5), LightStep(VIOLET, 0.5))
 
 
 def _notes(pitches_hz: tuple[int, ...], each_s: float, rest_s: float) -> tuple[Note, ...]:
@@ -59,6 +75,7 @@ SIGNAL_LOST = Tone(
     0.5,
     _FLAPPING_S,
 )
+SIGNAL_LOST_ONCE = SIGNAL_LOST._replace(pause_s=math.inf)
 
 _NOT_MONITORING = LightPattern(Level.NONE, _STEPS_WITHOUT_SIGNAL[Level.NONE])
 STARTING = Cue(None, _NOT_MONITORING, (CHIME,))
@@ -72,18 +89,30 @@ def cause_of(status: Status, earlier: State | None) -> State | None:
     return earlier if status.level > Level.NONE else None
 
 
-def cue_for(status: Status, cause: State | None) -> Cue:
-    lost = (SIGNAL_LOST,) if status.state is State.NO_SIGNAL else ()
-    if status.level < Level.WARNING:
-        return Cue(status, _pattern(status), (CHIME, *lost))
-    return Cue(status, _pattern(status), (_warning_tone(status.level, cause), *lost))
+def cue_for(
+    status: Status,
+    cause: State | None,
+    condition: Condition = Condition.WELL,
+    reminder: tuple[Tone, ...] | None = None,
+) -> Cue:
+    """`reminder` is the tone for "not monitoring". By default it comes with `no_signal`."""
+    if reminder is None:
+        reminder = (SIGNAL_LOST,) if status.state is State.NO_SIGNAL else ()
+    light = _pattern(status, condition)
+    if status.level >= Level.WARNING:
+        return Cue(status, light, (_warning_tone(status.level, cause), *reminder))
+    return Cue(status, light, reminder if condition is Condition.UNABLE else (CHIME, *reminder))
 
 
-def _pattern(status: Status) -> LightPattern:
-    if status.state is State.NO_SIGNAL:
+def _pattern(status: Status, condition: Condition) -> LightPattern:
+    if condition is Condition.UNABLE and status.level == Level.NONE:
+        return LightPattern(Level.NONE, _UNABLE_STEPS)
+    if status.state is State.NO_SIGNAL or condition is Condition.UNABLE:
         return LightPattern(status.level, _STEPS_WITHOUT_SIGNAL[status.level])
     if status.state is State.LEARNING and status.level == Level.NONE:
         return _LEARNING
+    if condition is Condition.FAULTY and status.level == Level.NONE:
+        return LightPattern(Level.NONE, _FAULTY_STEPS)
     return LightPattern(status.level, _STEPS[status.level])
 
 

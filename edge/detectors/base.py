@@ -48,6 +48,8 @@ class Detector(ABC):
     snapshot_version: ClassVar[int | None] = None  # if set, the runner writes and checks "version"
     nan_free: ClassVar[bool] = False  # it never stores NaN on purpose, so any in it is a failure
     advisory: bool = False  # while true, its distraction is reported but raises no level or state
+    # Its strongest reading of a sleeper, from which the monitor knows whether it could warn
+    in_sleep: Reading | None = None
 
     @abstractmethod
     def update(self, frame: Frame, learn: bool) -> Reading | None:

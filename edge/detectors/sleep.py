@@ -50,6 +50,7 @@ class Sleep(RhythmDetector):
     """Its score is the log odds of sleep."""
 
     settings_type = SleepSettings
+    in_sleep = Reading(SLEEP_LIMIT, percent(SLEEP_LIMIT), asleep=True)
 
     def __init__(self, info: StreamInfo, settings: SleepSettings) -> None:
         model = load_model(settings.model or shipped_path(KIND), KIND)

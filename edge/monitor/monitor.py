@@ -11,7 +11,8 @@ from edge.detectors.registry import detector_factories
 from edge.dsp.frame import Frame
 from edge.dsp.frontend import FrontEnd
 from edge.monitor.fusion import Fusion
-from edge.monitor.policy import Assessment, Policy
+from edge.monitor.health import Health
+from edge.monitor.policy import Assessment, Policy, Unanswered
 from edge.monitor.presence import SignalPresence
 from edge.monitor.runner import DetectorRunner
 from edge.monitor.settings import MonitorSections
@@ -29,6 +30,7 @@ class Monitor:
     """The whole chain from samples to warnings, for one stream.
 
     `profile` is an earlier trip's snapshot, and `resume` this trip's, after a crash.
+    `unanswered` is what was sounding then.
     `unattended` is for replays: an alarm then counts as acknowledged after 10 s.
     """
 
@@ -40,6 +42,7 @@ class Monitor:
         unattended: bool = False,
         profile: Snapshot | None = None,
         resume: Snapshot | None = None,
+        unanswered: Unanswered | None = None,
     ) -> None:
         self.info = info
         self.parked = False
@@ -51,6 +54,10 @@ class Monitor:
         self._fusion = Fusion(self.detectors, config.fusion)
         self._presence = SignalPresence(self.frame.grid)
         self._policy = Policy(config.policy, unattended)
+        if unanswered is not None:
+            self._policy.resume(unanswered)
+        hop_s = self.frame.grid.hop_s
+        self._health = Health(config, self._runner, self._fusion, info.channels, hop_s)
         self.assessment = Assessment(has_signal=False)
         self._has_baseline = False
         if profile is not None:
@@ -63,6 +70,15 @@ class Monitor:
         """One for each detector that has failed and not yet run stably again."""
         return self._runner.faults
 
+    @property
+    def health_faults(self) -> tuple[Fault, ...]:
+        """`warning` if it could not warn of sleep, and `electrodes` if few of them work."""
+        return self._health.faults
+
+    @property
+    def unanswered(self) -> Unanswered | None:
+        return self._policy.unanswered
+
     def push(self, block: Block) -> Iterator[Update]:
         """Yields the updates that the block completes, two for each second of samples."""
         for frame in self._front_end.push(block):
@@ -70,9 +86,9 @@ class Monitor:
                 update = self._update(frame)
             yield update
 
-    def acknowledge(self) -> None:
-        """The driver pressed the button."""
-        self._policy.acknowledge()
+    def acknowledge(self, repeated: bool = False) -> None:
+        """The driver pressed the button. `repeated` says that this input keeps on pressing."""
+        self._policy.acknowledge(repeated)
 
     def new_baseline(self) -> None:
         """Forget the wearer, profile included, and learn the next one. An alarm stays on."""
@@ -99,6 +115,7 @@ class Monitor:
         state, level = self._policy.step(frame.t, acting, self.parked)
         if state in (State.DROWSY, State.ASLEEP, State.DISTRACTED):
             self._runner.pause_learning()
+        self._health.update(frame, state)
         status = Status(state, level, assessment.fatigue, assessment.distraction, frame.quality)
         scores = {name: reading.score for name, reading in self.readings.items()}
         return Update(frame.t, status, scores, self._runner.started_drowsy)

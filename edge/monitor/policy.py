@@ -1,11 +1,26 @@
 """When to warn: a step function that is given its time."""
 
+import math
 from typing import NamedTuple
 
 from edge.monitor.settings import PolicySettings
 from hal.status import Level, State
 
 UNATTENDED_ACKNOWLEDGE_S = 10.0  # a replay has nobody to press the button
+RESUME_DOUBT_S = 15.0  # after a crash, the detectors' moving averages take this long to fill
+
+# Every press ends what is sounding. These keep a looping input from holding a sleeper's alarm off.
+IDLE_PRESSES = 3  # that rouse nobody; from then on the warning returns as the alarm
+STARTLE_S = 5.0  # further presses this soon after an answer are part of it
+SHORTEST_ALARM_S = 2.0  # for an alarm that such presses have brought back
+REPEATED_SNOOZE_S = 1.0  # all the quiet that a press earns if its input keeps repeating
+
+
+class Unanswered(NamedTuple):
+    """A fatigue warning or alarm that is sounding. It has to outlive a crash."""
+
+    level: Level
+    cause: State
 
 
 class Assessment(NamedTuple):
@@ -63,17 +78,36 @@ class Policy:
             settings.distracted_warn_at, settings, settings.distracted_warn_s
         )
         self._cause = State.DROWSY  # of the latest fatigue warning
-        self._last_asleep_at = float("-inf")
+        self._last_asleep_at = -math.inf
         self._level = Level.NONE
-        self._warning_since: float | None = None
+        self._warning_since: float | None = None  # None unless fatigue is sounding
         self._asleep_since: float | None = None
         self._alarm_since: float | None = None
-        self._acknowledged_at = float("-inf")
-        self._acknowledging = False
+        self._distraction_sounds = False
+        self._fatigue_answered_at = self._answered_at = self._pressed_at = -math.inf
+        self._is_pressed = self._is_deliberate = False  # of the press that waits for a step
+        self._was_deliberate = True  # of the last answer
+        self._idle_presses = 0
+        self._is_nudge_answered = False
+        self._is_inherited = False  # the warning is from before a crash, and no value has come yet
+        self._doubtful_until = -math.inf
 
-    def acknowledge(self) -> None:
-        """The driver pressed the button. With no warning to answer, it does nothing."""
-        self._acknowledging = self._level >= Level.WARNING
+    @property
+    def unanswered(self) -> Unanswered | None:
+        return None if self._warning_since is None else Unanswered(self._level, self._cause)
+
+    def resume(self, unanswered: Unanswered) -> None:
+        """Before the first step: go on with what was sounding when the last run crashed."""
+        self._level, self._cause = unanswered
+        self._nudge.on = self._warn.on = self._is_inherited = True
+        self._warning_since, self._doubtful_until = 0.0, RESUME_DOUBT_S
+        if unanswered.level is Level.ALARM:
+            self._alarm_since = 0.0
+
+    def acknowledge(self, repeated: bool = False) -> None:
+        """The driver pressed the button. `repeated` says that this input keeps on pressing."""
+        self._is_pressed = True
+        self._is_deliberate |= not repeated
 
     def forget_driver(self) -> None:
         """Drop the evidence of the last wearer. An alarm stays, since only the button ends one."""
@@ -82,19 +116,27 @@ class Policy:
 
     def step(self, t: float, assessment: Assessment, parked: bool = False) -> tuple[State, Level]:
         self._follow(t, assessment)
+        if self._is_pressed and not self._must_sound_on(t):
+            self._take_press(t, self._is_deliberate)
+            self._is_pressed = self._is_deliberate = False
         unanswered_s = t - self._alarm_since if self._alarm_since is not None else 0.0
-        if self._acknowledging or (self._unattended and unanswered_s >= UNATTENDED_ACKNOWLEDGE_S):
-            self._acknowledged_at, self._acknowledging = t, False
-            self._reset_escalation()
-        if parked:
-            self._reset_escalation()
-        self._level = Level.NONE if parked else self._next_level(t)
+        if self._unattended and unanswered_s >= UNATTENDED_ACKNOWLEDGE_S:
+            self._take_press(t, is_deliberate=True)
+        # With no signal nothing else could end a nudge, so there a recent press does.
+        is_recent = t - self._pressed_at <= self._settings.drowsy_snooze_s
+        is_unknown = not assessment.has_signal or assessment.fatigue is None
+        self._is_nudge_answered = is_unknown and (self._is_nudge_answered or is_recent)
+        self._level = self._next_level(t, parked)
         return self._state(assessment), self._level
 
     def _follow(self, t: float, assessment: Assessment) -> None:
         fatigue = assessment.fatigue if assessment.has_signal else None
-        self._nudge.step(t, fatigue, assessment.doubtful)
-        self._warn.step(t, fatigue, assessment.doubtful)
+        doubtful = assessment.doubtful or t < self._doubtful_until
+        self._nudge.step(t, fatigue, doubtful)
+        self._warn.step(t, fatigue, doubtful)
+        self._is_inherited &= fatigue is None
+        if not self._warn.on:
+            self._idle_presses = 0
         if self._warn.reached:
             if assessment.asleep:
                 self._cause, self._last_asleep_at = State.ASLEEP, t
@@ -105,36 +147,66 @@ class Policy:
         self._distracted.step(t, distraction)
         self._distracted_warn.step(t, distraction)
 
+    def _must_sound_on(self, t: float) -> bool:
+        """Whether a press has to wait, until the alarm has had time to wake a sleeper."""
+        if self._alarm_since is None or self._idle_presses < IDLE_PRESSES:
+            return False
+        return self._warn.reached and t - self._alarm_since < SHORTEST_ALARM_S
+
+    def _take_press(self, t: float, is_deliberate: bool) -> None:
+        """It answers what is sounding. An answer to distraction does not snooze fatigue."""
+        if self._level > Level.NONE:
+            self._pressed_at = t
+        if self._level >= Level.WARNING:
+            self._answered_at, self._distraction_sounds = t, False
+        if self._warning_since is None:
+            self._idle_presses += self._warn.reached and t - self._answered_at > STARTLE_S
+            return
+        if not is_deliberate:
+            self._idle_presses = IDLE_PRESSES
+        elif self._level is Level.WARNING and self._cause is State.ASLEEP:
+            self._idle_presses += 1
+        self._fatigue_answered_at, self._was_deliberate = t, is_deliberate
+        self._reset_escalation()
+        if self._is_inherited:  # or it would keep a run that has no baseline from learning one
+            self.forget_driver()
+
     def _reset_escalation(self) -> None:
         self._warning_since = self._asleep_since = self._alarm_since = None
 
-    def _next_level(self, t: float) -> Level:
+    def _next_level(self, t: float, parked: bool) -> Level:
         if self._alarm_since is not None:
             return Level.ALARM
         settings = self._settings
         asleep = self._warn.on and self._cause is State.ASLEEP
         snooze_s = settings.asleep_snooze_s if asleep else settings.drowsy_snooze_s
-        # A sounding warning lasts through hysteresis and lost signal. An acknowledged one returns
-        # only when the snooze is over and the value is at the threshold again.
-        sounding = self._level >= Level.WARNING and self._acknowledged_at < t
-        snooze_over = t - self._acknowledged_at >= snooze_s
-        if self._warn.on and (sounding or (snooze_over and self._warn.reached)):
+        if not self._was_deliberate:
+            snooze_s = min(snooze_s, REPEATED_SNOOZE_S)
+        # A sounding warning lasts through hysteresis, lost signal and parking. An acknowledged one
+        # returns only when the snooze is over and the value is at the threshold again.
+        begins = self._warn.reached and not parked and t - self._fatigue_answered_at >= snooze_s
+        if self._warn.on and (begins or self._warning_since is not None):
+            self._distraction_sounds = False
             return self._escalate(t, asleep)
         self._reset_escalation()
-        if self._distracted_warn.on and (
-            sounding or (snooze_over and self._distracted_warn.reached)
-        ):
+        begins = self._distracted_warn.reached and t - self._answered_at >= settings.drowsy_snooze_s
+        self._distraction_sounds |= begins
+        self._distraction_sounds &= self._distracted_warn.on and not parked
+        if self._distraction_sounds:
             return Level.WARNING
+        if parked or self._is_nudge_answered:
+            return Level.NONE
         return Level.NUDGE if self._nudge.on or self._distracted.on else Level.NONE
 
     def _escalate(self, t: float, asleep: bool) -> Level:
+        ignored = self._warning_since is None and self._idle_presses >= IDLE_PRESSES
         if self._warning_since is None:
             self._warning_since = t
         if not asleep:
             self._asleep_since = None
         elif self._asleep_since is None:
             self._asleep_since = t
-        ignored = t - self._warning_since >= self._settings.drowsy_alarm_s
+        ignored |= t - self._warning_since >= self._settings.drowsy_alarm_s
         if self._asleep_since is not None:
             ignored |= t - self._asleep_since >= self._settings.asleep_alarm_s
         if ignored:

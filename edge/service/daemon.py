@@ -1,7 +1,9 @@
 """One live run: a headset, the monitor and the cabin, stored and supervised."""
 
 import logging
+import math
 import os
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -17,13 +19,14 @@ from edge.service.storage import paths
 from edge.service.storage.checkpoint import Checkpoint
 from edge.service.storage.durable import Document
 from edge.service.systemd import Notifier
+from edge.service.timekeeper import START_S, Timekeeper
 from edge.service.wording import describe_service
-from hal.faults import Fault
+from hal.faults import Fault, FaultKind
 from hal.headsets.connect import open_headset
 from hal.status import Level, State, Status
 from hal.stream import Block, StreamInfo
 
-_NO_UPDATE_YET = Update(0.0, Status(State.NO_SIGNAL, Level.NONE, None, None, 0.0), {})
+RESTART_HUNG_AFTER_S = 30.0  # new threads have not freed the headset; a new process may
 
 log = logging.getLogger(__name__)
 
@@ -31,8 +34,8 @@ log = logging.getLogger(__name__)
 class _ObservedMonitor(Monitor):
     on_acknowledge: Callable[[], None]
 
-    def acknowledge(self) -> None:
-        super().acknowledge()
+    def acknowledge(self, repeated: bool = False) -> None:
+        super().acknowledge(repeated)
         self.on_acknowledge()
 
 
@@ -42,7 +45,8 @@ class Daemon:
     def __init__(self, config: Config, config_path: Path | None, notifier: Notifier) -> None:
         self._config, self._notifier = config, notifier
         self._config_path = config_path and str(config_path.resolve())
-        self._latest = _NO_UPDATE_YET
+        self._has_updated = self._is_stop_requested = False
+        self._hung_since_s = math.inf
         self._is_stopping = self._is_parked = self._is_report_due = False
         self._faults: dict[str, Fault] = {}
         self._status_server: StatusServer | None = None
@@ -50,12 +54,21 @@ class Daemon:
 
     def __enter__(self) -> "Daemon":
         with ExitStack() as stack:
-            self._cabin: Cabin = stack.enter_context(open_cabin(self._config))
+            checkpoint = self._open_runtime(stack)
+            # The alarm comes first: the headset, the card and the detectors may all be slow.
+            unanswered = checkpoint.load_unanswered() if checkpoint else None
+            self._cabin: Cabin = stack.enter_context(open_cabin(self._config, unanswered))
+            level = unanswered.level if unanswered else Level.NONE
+            self._latest = Update(0.0, Status(State.NO_SIGNAL, level, None, None, 0.0), {})
             self.headset = open_headset(self._config, self._cabin.motion_sensor)
             stack.enter_context(closing(self.headset))
-            self._storage = Storage(self._config, self.info, self._open_runtime(stack))
+            storage = self._storage = Storage(self._config, self.info, checkpoint)
             self._monitor = _ObservedMonitor(
-                self.info, self._config, profile=self._storage.profile, resume=self._storage.resume
+                self.info,
+                self._config,
+                profile=storage.profile,
+                resume=storage.resume,
+                unanswered=unanswered,
             )
             self._monitor.on_acknowledge = self._log_acknowledgement
             self._open = stack.pop_all()
@@ -66,8 +79,9 @@ class Daemon:
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         self._notifier.stopping()
         with self._open:
-            self._cabin.close()  # first, or the outputs would show a stall while the rest closes
-            crashed = not self._is_stopping
+            # First, or the outputs would show a stall while the rest closes.
+            self._cabin.close(requested=self._is_stop_requested and failure is None)
+            crashed = not self._is_stop_requested
             baseline = None if crashed else self._monitor.snapshot()
             self._storage.close(crashed=crashed, baseline=baseline)
 
@@ -75,30 +89,47 @@ class Daemon:
     def info(self) -> StreamInfo:
         return self.headset.info
 
+    @property
+    def faults(self) -> dict[str, Fault]:
+        """Every fault there is now, by part."""
+        faults = (*self._faults_outside_cabin(), *self._cabin.faults().values())
+        return {fault.part: fault for fault in faults}
+
     def blocks(self) -> Iterator[Block]:
+        # A resumed warning waits for no headset: a press is answered only as time passes.
+        grace_s = 0.0 if self._monitor.unanswered else START_S
+        timekeeper = Timekeeper(self.info.rate_hz, time.monotonic(), grace_s)
+        known_at_start = (*self._monitor.health_faults, *self._storage.faults)
+        self._log_faults({fault.part: fault for fault in known_at_start})
         self._report()
-        for block in self.headset.blocks():
+        for arrived in self.headset.blocks():
             if self._is_stopping:
                 return
+            block = timekeeper.place(arrived, time.monotonic())
             self.has_streamed |= block.length > 0
             self._storage.record(block)
             yield block
-            # Reached only once the monitor has dealt with the block. An empty one is progress too.
-            if self._is_report_due or not block.length:
+            # Reached only once the monitor has dealt with the block. Only an update is progress.
+            if self._is_report_due or not self._has_updated:
                 self._report()
 
-    def close(self) -> None:
-        """Ends `updates`. It only sets a flag, so a signal handler may call it."""
+    def close(self, *, requested: bool = True) -> None:
+        """Ends `updates`. It only sets flags, so a signal handler may call it.
+
+        An end that the user did not ask for counts as a crash.
+        """
+        self._is_stop_requested |= requested
         self._is_stopping = True
 
     def updates(self) -> Iterator[Update]:
-        for update in run_loop(self, self._monitor, self._cabin):
-            self._latest, self._is_report_due = update, True
+        for update in run_loop(self, self._monitor, self._cabin, self._device_faults):
+            self._latest, self._is_report_due, self._has_updated = update, True, True
+            self._storage.keep_unanswered(self._monitor.unanswered)
             yield update
             self._storage.log(update.t, "update", update.as_json())
             self._storage.keep_baseline(self._monitor.snapshot)
             self._log_parking()
-            self._log_faults()
+            self._log_faults(self.faults)
 
     def acknowledge(self) -> None:
         self._monitor.acknowledge()
@@ -120,17 +151,25 @@ class Daemon:
 
     def _report(self) -> None:
         self._is_report_due = False
-        if self._latest is _NO_UPDATE_YET:
-            self._cabin.publish_starting(self._latest.status)
+        if not self._has_updated:
+            self._cabin.publish_starting(self._latest.status, self._faults_outside_cabin())
+        faults = self.faults
         if self._status_server:
-            self._status_server.publish(self._status_report())
-        self._notifier.progress(describe_service(self._latest.status.state))
+            self._status_server.publish(self._status_report(faults))
+        if not self._needs_restart(faults.get("headset")):
+            self._notifier.progress(describe_service(self._latest.status.state, faults))
 
-    def _status_report(self) -> Document:
+    def _needs_restart(self, headset: Fault | None) -> bool:
+        now = time.monotonic()
+        is_hung = headset is not None and headset.kind is FaultKind.HUNG
+        self._hung_since_s = min(self._hung_since_s, now) if is_hung else math.inf
+        return now - self._hung_since_s >= RESTART_HUNG_AFTER_S
+
+    def _status_report(self, faults: dict[str, Fault]) -> Document:
         return {
             **self._latest.as_json(),
             "parked": self._is_parked,
-            "faults": {part: fault.message for part, fault in self._current_faults().items()},
+            "faults": {part: fault.message for part, fault in faults.items()},
             "source": self._config.headset.source,
             "battery_percent": self.headset.battery_percent,
             "driver": self._config.driver.name,
@@ -140,17 +179,14 @@ class Daemon:
             "pid": os.getpid(),
         }
 
-    def _current_faults(self) -> dict[str, Fault]:
-        faults = (
-            *self.headset.faults,
-            self._storage.fault,
-            *self._cabin.faults().values(),
-            *self._monitor.faults,
-        )
-        return {fault.part: fault for fault in faults if fault}
+    def _device_faults(self) -> tuple[Fault, ...]:
+        return (*self.headset.faults, *self._storage.faults)
 
-    def _log_faults(self) -> None:
-        before, self._faults = self._faults, self._current_faults()
+    def _faults_outside_cabin(self) -> tuple[Fault, ...]:
+        return (*self._device_faults(), *self._monitor.faults, *self._monitor.health_faults)
+
+    def _log_faults(self, faults: dict[str, Fault]) -> None:
+        before, self._faults = self._faults, faults
         for part, fault in self._faults.items():
             if before.get(part) != fault:
                 log.warning("%s: %s", part, fault.message, extra={"topic": part})

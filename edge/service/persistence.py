@@ -3,12 +3,14 @@
 import copy
 import logging
 import math
+import os
 import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
 
 from edge.config import ServiceSections
+from edge.monitor.policy import Unanswered
 from edge.service.storage import paths, profiles
 from edge.service.storage.background import BackgroundWriter
 from edge.service.storage.checkpoint import Checkpoint
@@ -19,6 +21,7 @@ from hal.stream import Block, StreamInfo
 
 SYNC_EVERY_S = 2.0  # with a raw record's second, this leaves a slow card 2 of the 5 s allowed
 CHECKPOINT_EVERY_S = 2.0
+ALARM_EVERY_S = 30.0  # it is saved at each change too; this keeps it from growing too old to resume
 PROFILE_EVERY_S = 30.0  # a baseline changes slowly, and each save wears the card
 _PROFILE_WAIT_S = 3.0  # monitoring starts without the profile rather than wait for a bad card
 _BACKLOG_ITEMS = 4096  # blocks and log lines: a minute or more of them
@@ -42,7 +45,9 @@ class Storage:
         self._profile_fault: Fault | None = None
         self._checkpointed_s = self._profiled_s = -math.inf
         self.resume = checkpoint.load() if checkpoint else None
-        self.profile = _load_in_time(self._profile_path) if self._profile_path else None
+        self.profile, self._unread_profile = _load_in_time(self._profile_path)
+        self._unanswered: Unanswered | None = None
+        self._unanswered_s = -math.inf
         self.baseline = "resumed" if self.resume else "profile" if self.profile else "new"
 
         about = {"driver": driver, "baseline": self.baseline}
@@ -58,6 +63,7 @@ class Storage:
         )
         # Each has its own thread, so that a card that hangs does not stop the checkpoints.
         self._checkpoints = BackgroundWriter("checkpoints", self._save_checkpoint, capacity=4)
+        self._alarms = BackgroundWriter("alarms", self._save_unanswered, capacity=64)
         self._profiles = BackgroundWriter("profiles", self._save_profile, capacity=4)
 
     @property
@@ -69,6 +75,11 @@ class Storage:
         if self._trips.is_stuck:
             return storage_fault(self._data, OSError("the disk does not answer"), FaultKind.HUNG)
         return self._logbook.fault or self._profile_fault
+
+    @property
+    def faults(self) -> list[Fault]:
+        """`storage`, and `profile` until one that could not be read has been replaced."""
+        return [fault for fault in (self.fault, self._unread_profile) if fault]
 
     def log(self, t: float, kind: str, fields: Document | None = None) -> None:
         if self._keeps_trips:
@@ -88,11 +99,18 @@ class Storage:
             self._profiled_s = now
             self._profiles.put(baseline)
 
+    def keep_unanswered(self, unanswered: Unanswered | None) -> None:
+        now = time.monotonic()
+        if unanswered != self._unanswered or now - self._unanswered_s >= ALARM_EVERY_S:
+            self._unanswered, self._unanswered_s = unanswered, now
+            self._alarms.put((unanswered,))  # a bare None would end the writer
+
     def close(self, *, crashed: bool, baseline: Document | None = None) -> None:
         """Only after a crash is the checkpoint left for the next run."""
         self._end_reason = "crashed" if crashed else "stopped"
         if baseline is not None:
             self._profiles.put(baseline)
+        self._alarms.close()
         self._checkpoints.close()
         if self._checkpoint:
             self._checkpoint.close(keep=crashed)
@@ -106,18 +124,37 @@ class Storage:
         except OSError as error:
             log.warning("the baseline would not survive a crash: %s", error)
 
+    def _save_unanswered(self, changes: list[tuple[Unanswered | None]]) -> None:
+        try:
+            if self._checkpoint and changes:
+                self._checkpoint.save_unanswered(*changes[-1])
+        except OSError as error:
+            log.warning("an alarm would not survive a crash: %s", error)
+
     def _save_profile(self, baselines: list[Document]) -> None:
         try:
             if self._profile_path and baselines:
                 profiles.save_profile(self._profile_path, baselines[-1])
-                self._profile_fault = None
+                self._profile_fault = self._unread_profile = None
         except OSError as error:
             self._profile_fault = storage_fault(self._data, error)
 
 
-def _load_in_time(path: Path) -> Document | None:
-    found: list[Document | None] = []
-    reader = threading.Thread(target=lambda: found.append(profiles.load_profile(path)), daemon=True)
+def _load_in_time(path: Path | None) -> tuple[Document | None, Fault | None]:
+    """The profile, or why one that exists is not used."""
+    if path is None:
+        return None, None
+    found: list[tuple[Document | None, bool]] = []
+
+    def read() -> None:
+        found.append((profiles.load_profile(path), os.path.lexists(path)))
+
+    reader = threading.Thread(target=read, daemon=True)
     reader.start()
     reader.join(_PROFILE_WAIT_S)
-    return found[0] if found else None
+    profile, exists = found[0] if found else (None, True)
+    if profile is not None or not exists:
+        return profile, None
+    reason = "is damaged or of a newer version" if found else "could not be read in time"
+    cure = "The driver is learnt anew, so start the trip alert."
+    return None, Fault("profile", FaultKind.DEGRADED, f"{path} {reason}.", cure)

@@ -11,8 +11,11 @@ from itertools import count
 from pathlib import Path
 
 from edge.service.storage.durable import Document, try_lock
+from hal.status import State
 
 VERSION = 1
+STALLED_AFTER_S = 3.0  # updates come twice a second
+RESTART_CURE = "Restart it: sudo systemctl restart wakeline"
 _ANSWER_WAIT_S = 5.0
 
 
@@ -40,6 +43,17 @@ class StatusServer:
         if is_first:
             self._thread.start()
 
+    def answer(self) -> Document:
+        """The latest report. Once it is stale it says "not monitoring", whatever it held."""
+        assert self._latest is not None
+        published_s, report = self._latest
+        age_s = round(time.monotonic() - published_s, 1)
+        if age_s > STALLED_AFTER_S:
+            stall = {"loop": f"it stalled {age_s:.0f} s ago, and is not monitoring. {RESTART_CURE}"}
+            unknown = {"state": State.NO_SIGNAL.value, "fatigue": None, "distraction": None}
+            report = report | unknown | {"faults": report["faults"] | stall}
+        return {"version": VERSION, **report, "age_s": age_s}
+
     def close(self) -> None:
         with suppress(OSError):
             self.path.unlink()
@@ -54,9 +68,7 @@ class StatusServer:
                 client, _ = self._listener.accept()
             except OSError:
                 return
-            published_s, report = self._latest
-            age_s = round(time.monotonic() - published_s, 1)
-            answer = json.dumps({"version": VERSION, **report, "age_s": age_s})
+            answer = json.dumps(self.answer())
             with client, suppress(OSError):
                 client.settimeout(_ANSWER_WAIT_S)
                 client.sendall(answer.encode() + b"\n")
@@ -78,9 +90,23 @@ def ask(path: Path) -> Document | None:
             link.connect(address)
             with link.makefile("rb") as answer:
                 report: Document = json.loads(answer.readline())
+    except BlockingIOError:  # earlier callers fill its backlog
+        raise TimeoutError from None
     except (ConnectionError, FileNotFoundError, ValueError):
         return None
     return report
+
+
+def ask_all(folder: Path) -> tuple[list[Document], int]:
+    """The report of each run in the folder, and how many more are frozen."""
+    reports, frozen = [], 0
+    for path in sockets_in(folder):
+        try:
+            if report := ask(path):
+                reports.append(report)
+        except TimeoutError:
+            frozen += 1
+    return reports, frozen
 
 
 def _claim_name(folder: Path) -> tuple[Path, int]:

@@ -1,5 +1,8 @@
 """How the service's states and times read in a terminal or a log."""
 
+from collections.abc import Container
+
+from hal.faults import CANNOT_SOUND, CANNOT_WARN
 from hal.status import Level, State
 
 
@@ -13,7 +16,14 @@ def describe(state: State, level: Level) -> str:
     return words.get(state, state.value) + (f", {level.name.lower()}" if level else "")
 
 
-def describe_service(state: State) -> str:
+def describe_service(state: State, faulty_parts: Container[str] = ()) -> str:
     """For the journal and `systemctl status`, which others can read: nothing about the driver."""
-    is_monitoring = state not in (State.NO_SIGNAL, State.LEARNING)
-    return "monitoring" if is_monitoring else describe(state, Level.NONE)
+    words = "monitoring" if state.is_monitoring else describe(state, Level.NONE)
+    return words + describe_inability(faulty_parts)
+
+
+def describe_inability(faulty_parts: Container[str]) -> str:
+    """What follows a state, if a sleeper would not be woken."""
+    if CANNOT_WARN in faulty_parts:
+        return "; cannot warn of sleep"
+    return "; the alarm cannot sound" if CANNOT_SOUND in faulty_parts else ""

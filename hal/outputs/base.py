@@ -1,5 +1,6 @@
 """The interface of an output: what it is asked to show, and what it provides."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from hal.vehicle.standstill import Standstill
 
 Colour = tuple[int, int, int]  # red, green, blue: 0-255, linear in light output
 DARK: Colour = (0, 0, 0)
+VIOLET: Colour = (110, 0, 140)  # not monitoring: like none of the warnings
 
 
 class LightStep(NamedTuple):
@@ -53,7 +55,9 @@ class Tone(NamedTuple):
 class Cue:
     """What the outputs should show now."""
 
-    status: Status | None  # None while the loop is not running: never show that as "all is well"
+    # None while the loop is not running: never show that as "all is well". A warning that was
+    # sounding then stays here, with the state `no_signal`, until it is answered.
+    status: Status | None
     light: LightPattern
     tones: tuple[Tone, ...]  # where several are due, the first plays first
 
@@ -67,6 +71,9 @@ class OutputContext:
     standstill: Standstill
     acknowledgements: Acknowledgements = field(default_factory=Acknowledgements)
     motion: MotionBuffer = field(default_factory=MotionBuffer)
+    # Set only when the user stops the monitor. An output is also closed to be reconnected, and
+    # after an error: it must not say "switched off" then.
+    stop_requested: threading.Event = field(default_factory=threading.Event)
 
     def report(self, status: Status, now: float) -> Report:
         """The status as the vehicle gets it."""

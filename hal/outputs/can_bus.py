@@ -44,7 +44,7 @@ class _CanBus(Output):
         self._counter = 0
         self._tried_at = -math.inf
         self._queue_full = False
-        self._loop_is_running = False
+        self._has_sent = False
 
     def _find_problem(self) -> WakelineError | None:
         if self._listener.bus_off:
@@ -58,20 +58,23 @@ class _CanBus(Output):
     def drive(self, cue: Cue, now: float) -> float:
         if self._listener.error:
             raise self._listener.error
-        self._loop_is_running = cue.status is not None
         self.problem = self._find_problem()
         if cue.status is None or not self._settings.send_status:
             return math.inf
         resting = self._listener.bus_off and now - self._tried_at < BUS_OFF_PERIOD_S
         if self._timer.take(cue.status, now) and not resting:
-            self._tried_at = now
+            self._tried_at, self._has_sent = now, True
             self._send(self._context.report(cue.status, now))
             self.problem = self._find_problem()
         return self._timer.wait_s(now)
 
     def close(self) -> None:
         try:
-            if self._loop_is_running and self._settings.send_status and not self._listener.error:
+            if (
+                self._has_sent
+                and self._context.stop_requested.is_set()
+                and not self._listener.error
+            ):
                 self._send(SWITCHED_OFF)
         finally:
             self._listener.stop()

@@ -12,6 +12,7 @@ from pydantic import create_model
 
 from hal import plugins
 from hal.errors import DeviceError, WakelineError
+from hal.faults import CANNOT_SOUND, CANNOT_WARN
 from hal.outputs.base import Output, OutputContext, OutputSpec
 from hal.outputs.settings import CabinSections
 from hal.section import Section
@@ -26,7 +27,9 @@ OUTPUTS = {
     "serial": "hal.outputs.serial_link:SERIAL",
     "node": "hal.outputs.node.output:NODE",
 }
-_OTHER_PARTS = ("acknowledge", "speed")  # faults are reported under these names too
+_OTHER_PARTS = (  # faults are reported under these names too
+    *("acknowledge", "speed", "electrodes", "profile", "loop", CANNOT_SOUND, CANNOT_WARN),
+)
 
 Sections = TypeVar("Sections", bound=CabinSections)
 

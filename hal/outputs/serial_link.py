@@ -21,13 +21,11 @@ class _SerialLink(Output):
         self._context = context
         self._timer = SendTimer(PERIOD_S)
         self._counter = 0
-        self._loop_is_running = False
 
     def drive(self, cue: Cue, now: float) -> float:
         for line in self._port.read_lines():
             if (pressed := acknowledge_pressed(line)) is not None:
                 self._context.acknowledgements.observe("serial acknowledge line", pressed, now)
-        self._loop_is_running = cue.status is not None
         if cue.status is None:
             return _READ_EVERY_S
         if self._timer.take(cue.status, now):
@@ -36,7 +34,7 @@ class _SerialLink(Output):
 
     def close(self) -> None:
         try:
-            if self._loop_is_running:
+            if self._counter and self._context.stop_requested.is_set():
                 self._send(SWITCHED_OFF)
         finally:
             self._port.close()

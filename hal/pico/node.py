@@ -20,6 +20,7 @@ _DISMISSED = const(2)  # the host has stopped on purpose
 
 _WANT_MOTION = const(1)  # flags of a command
 _GOODBYE = const(2)
+_ALARM = const(4)
 _PRESSED = const(1)  # flags of a reading
 _HAS_MOTION = const(2)
 
@@ -37,6 +38,12 @@ _BEEP_EVERY_MS = const(10000)
 _BEEP_MS = const(300)
 _HIGH_BEEP_HZ = const(2400)
 _LOW_BEEP_HZ = const(1600)
+
+# The host's alarm for sleep, for when the host dies in the middle of one.
+_FLASH_MS = const(250)
+_WARBLE_MS = const(125)
+_HIGH_WARBLE_HZ = const(2600)
+_LOW_WARBLE_HZ = const(2000)
 
 
 class Node:
@@ -56,6 +63,7 @@ class Node:
         self._mode = _LISTENING
         self._has_host = False
         self._wants_motion = False
+        self._has_alarm = False
         self._cap = 100  # of 255, until the host has given its own
         self._since_ms = self._reported_ms = now_ms
         self._strip.show(0, 0, 0, now_ms)
@@ -66,9 +74,11 @@ class Node:
             self._mode = _FAILED
             self._has_host = False
             self._since_ms = now_ms
-        if self._mode == _FAILED:
-            self._show_failure(now_ms)
         changed = self._button.changed(now_ms)
+        if self._mode == _FAILED:
+            if changed and self._button.pressed:
+                self._has_alarm = False
+            self._show_failure(now_ms)
         if self._has_host:  # writing to a port that nobody reads would block
             self._report(changed, now_ms)
 
@@ -96,6 +106,7 @@ class Node:
         self._mode = _LISTENING if self._has_host else _DISMISSED
         self._since_ms = now_ms
         self._wants_motion = bool(command[1] & _WANT_MOTION)
+        self._has_alarm = bool(command[1] & _ALARM)
         self._cap = command[2]
         self._strip.show(command[3], command[4], command[5], now_ms)
         self._buzzer.sound(command[6] << 8 | command[7])
@@ -105,6 +116,10 @@ class Node:
         if phase_ms >= _BEEP_EVERY_MS:  # start over, for ticks_diff holds for 6 days only
             self._since_ms = now_ms
             phase_ms = 0
+        if self._has_alarm:
+            self._strip.show(0 if phase_ms // _FLASH_MS & 1 else self._cap, 0, 0, now_ms)
+            self._buzzer.sound(_HIGH_WARBLE_HZ if phase_ms // _WARBLE_MS & 1 else _LOW_WARBLE_HZ)
+            return
         cap = self._cap if phase_ms % _BLINK_EVERY_MS < _BLINK_MS else 0
         self._strip.show(_FAILURE_RED * cap // 255, 0, _FAILURE_BLUE * cap // 255, now_ms)
         if phase_ms < _BEEP_MS:

@@ -4,13 +4,14 @@ import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from hal.faults import CANNOT_SOUND
 from hal.status import Level, State, Status
 
 FORMAT_VERSION = 1
 
 # Bits of the fault byte. A part with no entry here sets the last bit.
 FAULT_BITS = {
-    "light": 0, "sound": 1, "buzzer": 1, "button": 2, "acknowledge": 2,
+    "light": 0, "sound": 1, "buzzer": 1, CANNOT_SOUND: 1, "button": 2, "acknowledge": 2,
     "can": 3, "serial": 4, "node": 5, "speed": 6,
 }  # fmt: skip
 _OTHER_FAULT_BIT = 7

@@ -8,13 +8,22 @@ from pydantic import ValidationError
 
 from edge.cabin import cabin as cabin_module
 from edge.cabin.cabin import check_cabin, open_cabin
-from edge.cabin.patterns import CHIME
+from edge.cabin.patterns import CHIME, DAYLIGHT_BLUE, FAINT_GREEN, VIOLET
 from hal import supervisor
 from hal.outputs import can_bus, supervised
 from hal.outputs.light import strips
 from hal.outputs.settings import CabinSections
 from hal.status import Level, State, Status
-from tests.cabin.rigs import ALARM, pitches, running, slcan, status, until, ws2812_colours
+from tests.cabin.rigs import (
+    ALARM,
+    acknowledge_frame,
+    pitches,
+    running,
+    slcan,
+    status,
+    until,
+    ws2812_colours,
+)
 
 
 def cabin_threads():
@@ -68,21 +77,67 @@ def test_while_the_headset_connects_the_vehicle_hears_of_it_and_no_tone_says_los
 def test_when_the_loop_stalls_the_vehicle_hears_nothing_and_the_driver_is_told(make_pty, spi, card):
     bus, line = make_pty(), make_pty()
     with running(
+        status("drowsy", 1),
         can=slcan(bus, send_status=True),
         serial={"port": line.path},
         light={"kind": "ws2812", "device": str(spi), "brightness": 1},
         sound={"device": card.name},
     ) as loop:
-        until(lambda: bus.frames() and line.sentences() and (255, 0, 0) in ws2812_colours(spi))
+        until(lambda: bus.frames() and line.sentences() and DAYLIGHT_BLUE in ws2812_colours(spi))
         loop.status = None
         until(lambda: 590 in pitches(card.samples()) and ws2812_colours(spi)[-1] == (110, 0, 140))
         frames, lines, colours = len(bus.frames()), len(line.sentences()), len(ws2812_colours(spi))
         until(lambda: len(ws2812_colours(spi)) > colours + 2)
         assert (len(bus.frames()), len(line.sentences())) == (frames, lines)
-        assert (255, 0, 0) not in ws2812_colours(spi)[colours:]
+        assert DAYLIGHT_BLUE not in ws2812_colours(spi)[colours:]
         loop.status = ALARM
         until(lambda: len(bus.frames()) > frames)
     assert not cabin_threads()
+
+
+def test_an_alarm_outlasts_a_stalled_loop_until_the_driver_answers(pty, spi, card):
+    with running(
+        can=slcan(pty, send_status=True, accept_acknowledge=True),
+        light={"kind": "ws2812", "device": str(spi), "brightness": 1},
+        sound={"device": card.name},
+    ) as loop:
+        until(pty.frames)
+        loop.status = None
+        frame = until(lambda: [each for each in pty.frames() if each["State"] == "no_signal"])[-1]
+        assert (frame["Level"], frame["IsError"], frame["OtherFault"]) == (3, 1, 1)
+        heard, shown = len(card.samples()), len(ws2812_colours(spi))
+        until(lambda: {2000, 2600} <= set(pitches(card.samples()[heard + 48_000 :])))
+        until(lambda: {(255, 0, 0), VIOLET} <= set(ws2812_colours(spi)[shown:]))
+        pty.send_frame(0x5A1, acknowledge_frame(True))
+        until(lambda: set(ws2812_colours(spi)[-5:]) == {VIOLET, (0, 0, 0)})
+        assert loop.cabin.take_acknowledgement()  # the loop learns of it when it runs again
+
+
+@pytest.mark.parametrize(
+    ("ending", "is_requested"), [(KeyboardInterrupt, True), (RuntimeError, False)]
+)
+def test_only_a_requested_stop_says_switched_off(make_pty, spi, ending, is_requested):
+    bus, line = make_pty(), make_pty()
+    light = {"kind": "ws2812", "device": str(spi), "brightness": 1}
+    tables = {"can": slcan(bus, send_status=True), "serial": {"port": line.path}, "light": light}
+    with pytest.raises(ending), running(**tables):
+        until(lambda: bus.frames() and line.sentences() and ws2812_colours(spi))
+        raise ending
+    enabled = (bus.frames()[-1]["IsEnabled"], int(line.sentences()[-1]["enabled"]))
+    assert enabled == ((0, 0) if is_requested else (1, 1))
+    assert ws2812_colours(spi)[-1] == ((0, 0, 0) if is_requested else VIOLET)
+
+
+def test_with_a_dead_speaker_every_other_output_shows_that_the_alarm_cannot_sound(pty, spi, card):
+    card.unplug()
+    light = {"kind": "ws2812", "device": str(spi), "brightness": 1}
+    tables = {"light": light, "sound": {"device": card.name}, "serial": {"port": pty.path}}
+    with running(status(), **tables) as loop:
+        assert "cannot sound" in until(lambda: loop.fault("alarm"))
+        until(lambda: set(ws2812_colours(spi)[-8:]) == {VIOLET, (0, 0, 0)})
+        until(lambda: (pty.sentences()[-1]["error"], pty.sentences()[-1]["faults"]) == ("1", "02"))
+        card.plug()
+        until(lambda: not loop.fault("alarm") and ws2812_colours(spi)[-1] == FAINT_GREEN)
 
 
 def test_nothing_reaches_the_bus_before_the_loop_has_run(pty):

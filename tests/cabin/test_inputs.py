@@ -4,7 +4,7 @@ import pytest
 
 from hal.errors import ConfigError
 from hal.vehicle import acknowledge
-from hal.vehicle.acknowledge import Acknowledgements
+from hal.vehicle.acknowledge import Acknowledgements, Press
 from hal.vehicle.can.speed import SpeedDecoder
 from hal.vehicle.settings import SpeedSettings
 from hal.vehicle.standstill import Standstill
@@ -51,9 +51,27 @@ def test_pressed_repeated_for_ever_counts_once_and_is_reported(every_s):
 
 def test_endless_pressing_and_releasing_is_ignored_until_it_stops():
     inputs = Acknowledgements()
-    assert max(taken(inputs, [(n / 2, n % 2 == 0) for n in range(400)])) < 10
+    assert max(taken(inputs, [(n / 2, n % 2 == 0) for n in range(400)])) < 100
     assert "repeating" in inputs.fault(200).message
     assert taken(inputs, [(210, True)]) == [210] and inputs.fault(210) is None
+
+
+@pytest.mark.parametrize(("presses", "every_s"), [(12, 0.2), (60, 0.3), (500, 3)])
+def test_every_press_of_a_startled_driver_counts(presses, every_s):
+    readings = [(n * every_s / 2, n % 2 == 0) for n in range(2 * presses)]
+    assert len(taken(Acknowledgements(), readings)) == presses
+
+
+def test_a_long_burst_is_marked_and_takes_nothing_from_another_input():
+    inputs, kinds = Acknowledgements(), []
+    for second in range(0, 60, 2):
+        inputs.observe("frame", True, second)
+        inputs.observe("frame", False, second)
+        kinds.append(inputs.take(second))
+    assert kinds == [Press.DELIBERATE] * 20 + [Press.REPEATED] * 10
+    inputs.observe("button", True, 59)
+    inputs.observe("frame", True, 60)
+    assert inputs.take(60) is Press.DELIBERATE
 
 
 def test_a_stuck_input_does_not_block_another_and_an_old_press_lapses():

@@ -93,6 +93,19 @@ def test_it_warns_by_itself_when_the_host_sends_nothing_intact_and_then_recovers
         until(lambda: pico.colours()[-1] == patterns.FAINT_GREEN)
 
 
+def test_an_error_of_the_host_leaves_it_armed_and_it_goes_on_with_the_alarm(pico):
+    with pytest.raises(RuntimeError), running(node={"port": pico.pty.path, "brightness": 1}):
+        until(lambda: (255, 0, 0) in pico.colours())
+        raise RuntimeError
+    heard, shown = len(pico.pitches()), len(pico.colours())
+    until(lambda: pico.pitches()[heard:].count(2600) > 3 and (255, 0, 0) in pico.colours()[shown:])
+    assert FAILURE_BEEP_HZ not in pico.pitches()[heard:]
+    shown = len(pico.colours())
+    pico.set_inputs(pressed=True)
+    until(lambda: patterns.VIOLET in pico.colours()[shown:])
+    assert (255, 0, 0) not in pico.colours()[-2:]
+
+
 def test_its_gyroscope_reaches_the_host_and_survives_unplugging(pico):
     with running(status(), node={"port": pico.pty.path, "motion": True}) as loop:
         sensor, readings = loop.cabin.motion_sensor, []

@@ -1,8 +1,11 @@
 import re
+import time
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 
+from hal.serial_port import SerialPort
 from hal.vehicle.can.frames import status_frame
 from hal.vehicle.report import report_of
 from hal.vehicle.sentences import acknowledge_pressed, status_sentence
@@ -75,6 +78,15 @@ def test_a_port_that_fills_is_reported_and_old_lines_are_not_sent_late(pty):
         loop.status = ALARM
         until(lambda: b",asleep," in pty.read())
         assert pty.read().count(b",alert,") <= 1
+
+
+def test_a_port_that_nobody_reads_works_again_only_once_somebody_does(pty):
+    with closing(SerialPort(pty.path, 115_200)) as port:
+        for _ in range(3):  # the kernel moves a little on to the far side, in its own time
+            until(lambda: not port.write_line(PRESS), pty.fill)
+            time.sleep(0.05)
+        assert not any(port.write_line(PRESS) for _ in range(2000))
+        until(lambda: port.write_line(RELEASE), pty.read)
 
 
 def test_a_port_that_vanishes_is_picked_up_again(pty):

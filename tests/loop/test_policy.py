@@ -84,7 +84,7 @@ def test_loses_the_headset_during_an_alarm():
         (0, "asleep", 2),
         (6, "asleep", 3),
         (10, "no_signal", 3),
-        (310, "no_signal", 1),
+        (310, "no_signal", 0),
         (370, "asleep", 1),
         (373, "alert", 0),
     ]
@@ -152,9 +152,17 @@ def test_thresholds_count_from_their_exact_values():
     ]
 
 
-def test_parking_ends_an_alarm_for_good():
-    story = (10, ASLEEP), PARK, (10, ALERT), DRIVE_OFF, (5, ALERT)
-    assert timeline(*story)[2:] == [(10, "asleep", 0), (13, "alert", 0)]
+def test_a_red_light_ends_no_alarm_and_the_button_still_does():
+    story = (10, ASLEEP), PARK, (60, ASLEEP), (10, ALERT), PRESS, (5, ALERT)
+    assert timeline(*story)[1:] == [(6, "asleep", 3), (73, "alert", 3), (80, "alert", 0)]
+
+
+def test_a_warning_that_sounds_on_stopping_goes_on_and_an_answered_one_is_held_back():
+    assert timeline((2, ASLEEP), PARK, (8, ASLEEP), PRESS, (60, ASLEEP)) == [
+        (0, "asleep", 2),
+        (6, "asleep", 3),
+        (10, "asleep", 0),
+    ]
 
 
 def test_a_second_warning_starts_its_own_count_to_the_alarm():

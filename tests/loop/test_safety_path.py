@@ -95,11 +95,13 @@ def test_distraction_that_becomes_unknown_ends(trip):
     assert drive.drive(10, mind=None)[-1] == (43.5, "alert", 0)
 
 
-def test_parking_ends_an_alarm_and_driving_off_starts_from_a_warning(trip):
+def test_parking_ends_no_alarm_and_driving_off_starts_from_a_warning(trip):
     drive = trip()
     drive.drive(10, fast=ASLEEP)
     drive.monitor.parked = True
-    assert drive.drive(10) == [(10.5, "asleep", 0)]
+    assert drive.drive(5) == [(10.5, "asleep", 3)]
+    drive.monitor.acknowledge()
+    assert drive.drive(5) == [(15.5, "asleep", 0)]
     drive.monitor.parked = False
     assert drive.drive(10) == [(20.5, "asleep", 2), (26.5, "asleep", 3)]
 

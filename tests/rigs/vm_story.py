@@ -170,6 +170,22 @@ def drive(machine, emulator):
     print(machine.run("wakeline doctor; wakeline status; systemctl status wakeline | grep Memory"))
 
 
+def crash_in_mid_alarm(machine):
+    """Call it with the alarm on. It adds one to the unit's restarts, and leaves the alarm on."""
+    before = status_when(machine, lambda now: now["level"] == 3, "the alarm")
+    machine.run(f"kill -KILL {before['pid']}")
+    now = status_when(machine, lambda now: now["pid"] != before["pid"] and now["trip"], "a restart")
+    assert now["level"] == 3, now
+    # Its very first update: a sleeper who had to be found anew would begin at level 0.
+    log = f"/var/lib/wakeline/trips/trip-{now['trip']:06d}/log.jsonl"
+    find = f'grep -m1 \'"type":"update"\' {log}'
+    first = json.loads(until(lambda: machine.run(find, status=None), "the new trip's log"))
+    assert first["level"] == 3 and first["t"] <= 3, first
+    frame = bytes.fromhex(machine.run(f"python3 -c '{LISTEN}'"))
+    assert frame[10] >> 4 == 3, frame.hex()
+    passed("after a kill in mid-alarm, the alarm is on from the restart's first update")
+
+
 def last_words(machine):
     """The status just before the power goes, and the seconds of signal in one of the machine's."""
     readings = []

@@ -14,8 +14,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge.config import load_config
-from edge.service import daemon
-from edge.service.storage import paths, profiles, storage
+from edge.service import daemon, persistence
+from edge.service.storage import paths, profiles
 from edge.service.storage.trips import list_trips
 from edge.service.systemd import Notifier
 from hal.emulators.simulated_drive import SimulatedDrive
@@ -29,6 +29,7 @@ class Playback:
     """A headset that is never waited for."""
 
     fault = battery_percent = None
+    faults = ()
 
     def __init__(self):
         drive = SimulatedDrive()
@@ -86,7 +87,7 @@ def main(config_path):
     config, chance = load_config(Path(config_path)), random.Random(6)
     data, headset = config.storage.folder, Playback()
     daemon.open_headset = lambda *_: headset
-    storage.SYNC_EVERY_S = storage.CHECKPOINT_EVERY_S = storage.PROFILE_EVERY_S = 0.005
+    persistence.SYNC_EVERY_S = persistence.CHECKPOINT_EVERY_S = persistence.PROFILE_EVERY_S = 0.005
 
     child, _ = start(config)
     while not (profiles.list_profiles(data) and list(paths.own_runtime_folder().glob("b*.json"))):

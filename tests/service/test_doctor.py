@@ -27,7 +27,7 @@ def test_every_fault_is_listed_with_its_cure(config, stored, tmp_path):
     command = [*without_root_powers(), sys.executable, "-m", "edge", "doctor", "--config", path]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     faults = [line for line in done.stdout.splitlines() if line.startswith("FAULT")]
-    cures = ["usermod", "Plug", "Change its owner", "Delete it"]
+    cures = ["usermod", "Plug", "alarm cannot sound", "Change its owner", "Delete it"]
     assert done.returncode == 1, done.stderr
     assert all(cure in fault for cure, fault in zip(cures, faults, strict=True))
 

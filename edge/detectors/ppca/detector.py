@@ -111,6 +111,7 @@ class Ppca(Detector):
     hold_s = 6.0  # one lost trial is bridged
     snapshot_version = 1
     nan_free = True
+    in_sleep = Reading(0.0, 59.0, asleep=True)  # the usual peak, with the shipped model
 
     def __init__(self, info: StreamInfo, settings: PpcaSettings) -> None:
         model = load_model(settings.model or shipped_path("ppca"), "ppca")

@@ -21,6 +21,7 @@ class Rissa(Detector):
     settings_type = RissaSettings
     snapshot_version = 1
     nan_free = True
+    in_sleep = Reading(0.0, 70.0)  # the usual peak in deep sleep
 
     def __init__(self, info: StreamInfo, settings: RissaSettings) -> None:
         self._channels, count = info.channels, len(info.channels)

@@ -1,4 +1,4 @@
-"""This trip's baseline, kept so that a restart after a crash need not learn a tired driver.
+"""What a restart after a crash resumes: this trip's baseline, and a warning that is sounding.
 
 It lives in the runtime folder, in memory: it costs the card nothing, and outlives a full disk.
 """
@@ -10,10 +10,13 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
+from edge.monitor.policy import Unanswered
 from edge.service.storage import clock
 from edge.service.storage.durable import Document, read_document, try_lock, write_document
+from hal.status import Level, State
 
 VERSION = 1
+ALARM_VERSION = 1
 RESUME_WITHIN_S = 600.0  # any later, someone else may be at the wheel
 
 
@@ -25,28 +28,46 @@ class Checkpoint:
     ) -> None:
         name = hashlib.sha256(os.fsencode(identity)).hexdigest()[:16]
         self._path = folder / f"baseline-{name}.json"
+        self._alarm_path = folder / f"alarm-{name}.json"  # apart: it is small, and cannot wait
         self._monotonic = monotonic
         self._lock = try_lock(self._path.with_suffix(".lock"), create=True)
 
     def load(self) -> Document | None:
         """What a run that crashed a short while ago, in this boot, left behind."""
-        saved = read_document(self._path, VERSION) if self._lock is not None else None
-        if saved is None or saved["boot_id"] != clock.boot_id():
-            return None
-        baseline: Document = saved["baseline"]
-        return baseline if self._monotonic() - saved["monotonic_s"] <= RESUME_WITHIN_S else None
+        saved = self._read(self._path, VERSION)
+        return saved and saved["baseline"]
+
+    def load_unanswered(self) -> Unanswered | None:
+        saved = self._read(self._alarm_path, ALARM_VERSION)
+        return Unanswered(Level(saved["level"]), State(saved["cause"])) if saved else None
 
     def save(self, baseline: Document) -> None:
-        if self._lock is not None:
-            saved = {"boot_id": clock.boot_id(), "monotonic_s": self._monotonic()}
-            write_document(self._path, VERSION, {**saved, "baseline": baseline})
+        self._write(self._path, VERSION, {"baseline": baseline})
+
+    def save_unanswered(self, unanswered: Unanswered | None) -> None:
+        if unanswered is not None:
+            self._write(self._alarm_path, ALARM_VERSION, unanswered._asdict())
+        elif self._lock is not None:
+            self._alarm_path.unlink(missing_ok=True)
 
     def close(self, *, keep: bool) -> None:
         if self._lock is None:
             return
         if not keep:
             with suppress(OSError):
+                self._alarm_path.unlink(missing_ok=True)
                 self._path.unlink(missing_ok=True)
                 self._path.with_suffix(".lock").unlink()
         os.close(self._lock)
         self._lock = None
+
+    def _read(self, path: Path, version: int) -> Document | None:
+        saved = read_document(path, version) if self._lock is not None else None
+        if saved is None or saved["boot_id"] != clock.boot_id():
+            return None
+        return saved if self._monotonic() - saved["monotonic_s"] <= RESUME_WITHIN_S else None
+
+    def _write(self, path: Path, version: int, content: Document) -> None:
+        if self._lock is not None:
+            saved = {"boot_id": clock.boot_id(), "monotonic_s": self._monotonic()}
+            write_document(path, version, saved | content)

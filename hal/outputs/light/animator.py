@@ -26,10 +26,14 @@ class Animator:
         ):
             pattern = self._pattern = wanted
             self._since = now
-        (red, green, blue), holds_s = _step_at(pattern, now - self._since)
+        colour, holds_s = _step_at(pattern, now - self._since)
         if wanted != pattern:
             holds_s = min(holds_s, free_in_s)
-        return (self._capped(red), self._capped(green), self._capped(blue)), holds_s
+        return self.capped(colour), holds_s
+
+    def capped(self, colour: Colour) -> Colour:
+        red, green, blue = colour
+        return self._capped(red), self._capped(green), self._capped(blue)
 
     def _capped(self, value: int) -> int:
         return (

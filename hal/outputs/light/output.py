@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from hal.outputs.base import DARK, Colour, Cue, Output, OutputContext, OutputSpec
+from hal.outputs.base import DARK, VIOLET, Colour, Cue, Output, OutputContext, OutputSpec
 from hal.outputs.light.animator import Animator
 from hal.outputs.light.lamps import LedLamp, PwmLamp
 from hal.outputs.light.strips import Strip
@@ -29,6 +29,7 @@ _LAMPS: dict[str, Callable[[LightSettings], _Lamp]] = {
 class _Light(Output):
     def __init__(self, settings: LightSettings, context: OutputContext) -> None:
         self._lamp = _LAMPS[settings.kind](settings)
+        self._stop_requested = context.stop_requested
         self._animator = Animator(settings.brightness)
 
     def drive(self, cue: Cue, now: float) -> float:
@@ -38,7 +39,9 @@ class _Light(Output):
 
     def close(self) -> None:
         try:
-            self._lamp.show(DARK)
+            # A lamp keeps its last colour, and dark would say that it was switched off.
+            is_requested = self._stop_requested.is_set()
+            self._lamp.show(DARK if is_requested else self._animator.capped(VIOLET))
         finally:
             self._lamp.close()
 

@@ -11,6 +11,7 @@ from hal.outputs.node import protocol
 from hal.outputs.settings import NodeSettings
 from hal.outputs.sound.sequencer import Beeper
 from hal.serial_port import PORT_CURE, SerialPort, require_port
+from hal.status import Level
 
 SILENT_AFTER_S = 2.0  # it reports at least four times a second
 _BAUD = 115_200  # USB ignores it
@@ -28,7 +29,7 @@ class _Node(Output):
         self._animator = Animator(settings.brightness)
         self._beeper = Beeper()
         self._port = SerialPort(settings.port, _BAUD)
-        self._sent: tuple[Colour, int] | None = None
+        self._sent: tuple[Colour, int, int] | None = None
         self._sent_at = self._taken_at = -math.inf
         self._heard_at = self._motion_at = time.monotonic()
         self._seen_released = False
@@ -42,9 +43,10 @@ class _Node(Output):
         colour, colour_holds_s = self._animator.colour(cue.light, now)
         muted = self._context.speaker_works() and not self._settings.always_beep
         hz, pitch_holds_s = self._beeper.pitch(cue, now, muted=muted)
-        if (colour, hz) != self._sent or now - self._sent_at >= _KEEP_ALIVE_S:
-            self._send(colour, hz)
-            self._sent, self._sent_at = (colour, hz), now
+        flags = protocol.ALARM if cue.light.level is Level.ALARM else 0
+        if (colour, hz, flags) != self._sent or now - self._sent_at >= _KEEP_ALIVE_S:
+            self._send(colour, hz, flags)
+            self._sent, self._sent_at = (colour, hz, flags), now
         self._listen(now)
         no_sensor = self._settings.motion and now - self._motion_at > SILENT_AFTER_S
         self.problem = _NO_SENSOR if no_sensor else None
@@ -52,8 +54,8 @@ class _Node(Output):
 
     def close(self) -> None:
         try:
-            # A node that we no longer hear must not be told that all is well.
-            if time.monotonic() - self._heard_at <= SILENT_AFTER_S:
+            # Goodbye disarms its warning of a dead host, so only a requested stop says it.
+            if self._context.stop_requested.is_set():
                 self._send(DARK, 0, protocol.GOODBYE)
         finally:
             self._port.close()

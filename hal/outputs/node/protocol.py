@@ -12,7 +12,8 @@ from hal.outputs.base import Colour
 from hal.vehicle.can.e2e import crc8
 
 VERSION = 1
-WANT_MOTION, GOODBYE = 1, 2  # flags of a command
+# Flags of a command. Firmware ignores those that it does not know.
+WANT_MOTION, GOODBYE, ALARM = 1, 2, 4
 _PRESSED, _HAS_MOTION = 1, 2  # flags of a reading
 
 _COMMAND = struct.Struct(">BBBBBBH")  # version, flags, brightness cap, red, green, blue, Hz

@@ -14,10 +14,11 @@ from edge.cli.commands.live.run import with_source
 from edge.config import Config, load_config
 from edge.monitor.monitor import Monitor
 from edge.service import checks
-from edge.service.status_socket import ask, sockets_in
+from edge.service.status_socket import RESTART_CURE, ask_all
 from edge.service.storage import paths
 from edge.service.storage.durable import Document
 from hal.errors import ConfigError
+from hal.faults import CANNOT_WARN
 from hal.headsets.connect import check_headset, used_inputs
 from hal.headsets.registry import parse_source
 from hal.outputs.registry import configured_outputs
@@ -46,27 +47,43 @@ def command(path: Path | None, source: str | None, config_only: bool) -> None:
     if is_service and os.geteuid() != 0:
         raise ConfigError("the installed service's files are private. Run: sudo wakeline doctor")
     config = with_source(load_config(path), source)
+    unable: list[str] = []
     if config_only or config.headset.source:
         spec = parse_source(config.headset.source)[0]
         channels = tuple(used_inputs(spec, config).values())
-        Monitor(StreamInfo(spec.rate_hz, channels), config)  # it reads the model files
-    _show("config", [], str(path or "the defaults"))
-    if config_only:
+        monitor = Monitor(StreamInfo(spec.rate_hz, channels), config)  # it reads the model files
+        unable = [fault.message for fault in monitor.health_faults]
+    if config_only:  # the installer asks this, and must go on accepting such a config
+        _show("config", [], str(path or "the defaults"))
+        for advice in unable:
+            click.echo(printable(f"note   {advice}"))
         return
-    faults = _check_service(config) if is_service else 0
-    faults += _check_devices(config, _run_using(path, config))
+    faults = _show("config", unable, str(path or "the defaults"))
+    running, is_frozen = _run_using(path, config)
+    live = dict(running["faults"]) if running else {}
+    if unable:
+        live.pop(CANNOT_WARN, None)
+    stalls = [f"it does not answer, and is not monitoring. {RESTART_CURE}"] if is_frozen else []
+    stalls += filter(None, [live.pop("loop", None)])
+    if is_service:
+        faults += _check_service(config, stalls)
+    elif stalls:
+        faults += _show("service", stalls, "")
+    stored = [live.pop(part) for part in ("storage", "profile") if part in live]
+    if not is_frozen:  # a frozen run holds the devices, and cannot tell of them
+        faults += _check_devices(config, live if running else None)
     default_data = paths.SERVICE_DATA if is_service else paths.own_data_folder()
     data = config.storage.folder or default_data
-    faults += _show("storage", checks.storage_faults(config, data), str(data))
+    faults += _show("storage", list(checks.storage_faults(config, data)) or stored, str(data))
     notes = (*checks.cabin_advice(config), *checks.plugin_advice())
     for advice in (*notes, *(checks.machine_advice() if is_service else ())):
         click.echo(printable(f"note   {advice}"))
     sys.exit(1 if faults else 0)
 
 
-def _check_service(config: Config) -> int:
+def _check_service(config: Config, stalls: list[str]) -> int:
     """It also takes on the service's user, so that later checks meet its permissions."""
-    faults = list(checks.service_faults(config))
+    faults = [*stalls, *checks.service_faults(config)]
     try:
         user = pwd.getpwnam(paths.SERVICE_USER)
     except KeyError:
@@ -79,18 +96,20 @@ def _check_service(config: Config) -> int:
     return _show("service", faults, "enabled and running")
 
 
-def _check_devices(config: Config, running: Document | None) -> int:
-    if running is None:
+def _check_devices(config: Config, live: dict[str, str] | None) -> int:
+    if live is None:
         found = [(f.part, f.message) for f in (*check_headset(config), *check_cabin(config))]
     else:  # it holds the devices, and probing them would disturb it
-        found = [(part, text) for part, text in running["faults"].items() if part != "storage"]
+        found = list(live.items())
     headset, detectors, cabin = [], [], []
     for part, text in found:
         table, _, name = part.partition(".")
-        if table in ("headset", "gyroscope"):
+        if table in ("headset", "gyroscope", "electrodes"):
             headset.append(text)
         elif table == "detectors":
             detectors.append(f"{name}: {text}")
+        elif table == CANNOT_WARN:
+            detectors.append(text)
         else:
             cabin.append(f"{part}: {text}")
     tables = ", ".join(output.name for output in configured_outputs(config))
@@ -99,14 +118,17 @@ def _check_devices(config: Config, running: Document | None) -> int:
     return faults + (_show("detectors", detectors, "") if detectors else 0)
 
 
-def _run_using(path: Path | None, config: Config) -> Document | None:
-    setup = (path and str(path.resolve()), config.headset.source)
-    for folder in (paths.SERVICE_RUNTIME, paths.own_runtime_folder()):
+def _run_using(path: Path | None, config: Config) -> tuple[Document | None, bool]:
+    """Its report; or, if none is found, whether a run that may be it is frozen."""
+    setup, is_frozen = (path and str(path.resolve()), config.headset.source), False
+    for folder in dict.fromkeys((paths.SERVICE_RUNTIME, paths.own_runtime_folder())):
         with suppress(OSError):
-            for report in filter(None, map(ask, sockets_in(folder))):
+            reports, frozen = ask_all(folder)
+            is_frozen |= frozen > 0
+            for report in reports:
                 if (report["config"], report["source"]) == setup:
-                    return report
-    return None
+                    return report, False
+    return None, is_frozen
 
 
 def _show(part: str, faults: Iterable[str], when_well: str) -> int:

@@ -7,7 +7,7 @@ import os
 import select
 import signal
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import closing
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from edge.monitor.update import Update
 from edge.service.daemon import Daemon
 from edge.service.journal import LineWriter, logging_to_stderr
 from edge.service.systemd import Notifier
-from edge.service.wording import as_duration, describe, describe_service
+from edge.service.wording import as_duration, describe, describe_inability, describe_service
 from hal.errors import DeviceError
 from hal.faults import FaultKind
 from hal.status import Level
@@ -57,13 +57,13 @@ def command(config_path: Path | None, source: str | None, jsonl: bool, wait: boo
     with logging_to_stderr(), closing(LineWriter(sys.stdout.fileno())) as output, daemon:
         show = _view(output, jsonl=jsonl, is_service=notifier.is_supervised)
         for update in daemon.updates():
-            if not (wait or daemon.has_streamed):
+            if not (wait or daemon.has_streamed or update.status.level >= Level.WARNING):
                 _give_up_on_a_fault(daemon, config, update)
-            show(update)
+            show(update, daemon.faults)
             if _enter_was_pressed():
                 daemon.acknowledge()
             if output.is_broken:
-                daemon.close()
+                daemon.close(requested=False)
 
 
 def with_source(config: Config, source: str | None) -> Config:
@@ -83,15 +83,18 @@ def _give_up_on_a_fault(daemon: Daemon, config: Config, update: Update) -> None:
         raise DeviceError(fault.cause, f"{fault.cure} To wait for the headset, add --wait.".strip())
 
 
-def _view(output: LineWriter, *, jsonl: bool, is_service: bool) -> Callable[[Update], None]:
+def _view(
+    output: LineWriter, *, jsonl: bool, is_service: bool
+) -> Callable[[Update, Container[str]], None]:
     if jsonl:
-        return lambda update: output.write(json.dumps(update.as_json()))
+        return lambda update, _: output.write(json.dumps(update.as_json()))
     shown = None
 
-    def show_changes(update: Update) -> None:
+    def show_changes(update: Update, faulty_parts: Container[str]) -> None:
         nonlocal shown
         state, level = update.status.state, update.status.level
         words = describe_service(state) if is_service else describe(state, level)
+        words += describe_inability(faulty_parts)
         if words == shown:
             return
         shown = words

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import click
 
-from edge.service.status_socket import ask, sockets_in
+from edge.service.status_socket import RESTART_CURE, STALLED_AFTER_S, ask_all
 from edge.service.storage import paths
 from edge.service.storage.durable import Document
-from edge.service.wording import as_duration, describe
+from edge.service.wording import as_duration, describe, describe_inability
 from hal.errors import WakelineError
 from hal.status import Level, State
 from hal.text import printable
 
-STALLED_AFTER_S = 3.0  # updates come twice a second
+_FROZEN = f"the service does not answer. {RESTART_CURE}"
 _BASELINES = {
     "new": "from this trip",
     "profile": "started from the driver's profile",
@@ -30,39 +30,41 @@ def command(config: Path | None, as_json: bool) -> None:
 
     The exit status is 1 if the loop has stalled, and 2 if nothing is running.
     """
-    reports = _running(config)
+    reports, frozen = _running(config)
     if as_json:
         click.echo("\n".join(json.dumps(report) for report in reports))
     else:
         click.echo("\n\n".join(_as_text(report) for report in reports))
-    if any(report["age_s"] > STALLED_AFTER_S for report in reports):
+    if frozen:
+        click.echo(f"Besides, {_FROZEN}", err=True)
+    if frozen or any(report["age_s"] > STALLED_AFTER_S for report in reports):
         sys.exit(1)
 
 
-def _running(config: Path | None) -> list[Document]:
+def _running(config: Path | None) -> tuple[list[Document], int]:
     reports: list[Document] = []
-    obstacle = None
+    obstacle, frozen = None, 0
     for folder in dict.fromkeys((paths.SERVICE_RUNTIME, paths.own_runtime_folder())):
         try:
-            reports += filter(None, map(ask, sockets_in(folder)))
+            answers, silent = ask_all(folder)
+            reports, frozen = reports + answers, frozen + silent
         except PermissionError:
             obstacle = f"only root and the service's group may read {folder}. Use sudo."
-        except TimeoutError:
-            obstacle = "the service does not answer. Restart it: sudo systemctl restart wakeline"
     if config is not None:
         reports = [report for report in reports if report["config"] == str(config.resolve())]
     if not reports:
         raise WakelineError(
-            obstacle
+            (_FROZEN if frozen else obstacle)
             or f"the monitor is not running{f' with {config}' if config else ''}. Start it with "
             "`sudo systemctl start wakeline` or `wakeline run`; `journalctl -u wakeline` says "
             "why it stopped."
         )
-    return reports
+    return reports, frozen if config is None else 0
 
 
 def _as_text(report: Document) -> str:
     state = describe(State(report["state"]), Level(report["level"]))
+    state += describe_inability(report["faults"])
     if report["age_s"] > STALLED_AFTER_S:
         state = f"not monitoring: the loop stalled {report['age_s']:.0f} s ago"
     battery = report["battery_percent"]

@@ -18,8 +18,19 @@ from hal.errors import WakelineError
 from hal.text import printable
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
-_ROW = "{:>5}  {:<17}  {:>8}  {:>9}  {:>8}  {:>6}  {:>7}  {:<3}  {}"
-_HEADINGS = ("trip", "started", "length", "monitored", "warnings", "alarms", "MB", "raw", "driver")
+_ROW = "{:>5}  {:<17}  {:>8}  {:>9}  {:>8}  {:>6}  {:>7}  {:<3}  {:<9}  {}"
+_HEADINGS = (
+    "trip",
+    "started",
+    "length",
+    "monitored",
+    "warnings",
+    "alarms",
+    "MB",
+    "raw",
+    "end",
+    "driver",
+)
 
 
 def _remember(context: click.Context, option: click.Parameter, value: object) -> None:
@@ -82,6 +93,8 @@ def list_command(context: click.Context) -> None:
         click.echo("\n".join([_ROW.format(*_HEADINGS), *rows]))
     if any("?" in row[:24] for row in rows):
         click.echo("? The clock was not synchronised: the date may be wrong, the order is right.")
+    if any(" killed" in row for row in rows):
+        click.echo("killed: the log has no last line, as after a power cut or the watchdog.")
     if os.geteuid() != 0 and paths.SERVICE_DATA.is_dir() and data != paths.SERVICE_DATA:
         click.echo("For the installed service's trips: sudo wakeline trips")
 
@@ -172,5 +185,6 @@ def _row(trip: Trip) -> str:
         summary.alarms,
         f"{layout.size_bytes(trip.folder) / 1e6:.1f}",
         "yes" if trip.raw else "no",
+        printable(summary.ending or ""),
         printable(str(trip.header.get("driver") or "")),
     ).rstrip()

@@ -4,6 +4,7 @@ import json
 import math
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
@@ -11,7 +12,7 @@ from pathlib import Path
 
 from edge.monitor.update import Update
 from edge.service.storage import paths
-from edge.service.storage.durable import Document
+from edge.service.storage.durable import Document, try_lock
 from edge.service.storage.trips import layout
 from edge.service.storage.trips.summary import TripSummary
 from hal.errors import RecordingError
@@ -69,11 +70,22 @@ class Trip:
     def summary(self) -> TripSummary:
         summary = TripSummary()
         records: Iterable[Document] = list(self._records(tail_bytes=_TAIL_BYTES))
-        if not any(record["type"] == "totals" for record in records):
+        # Totals with no `learning_s` count learning as monitored. `add` skips them.
+        if not any(record["type"] == "totals" and "learning_s" in record for record in records):
             records = self._records()
         for record in chain([self.header], records):
             summary.add(record)
+        summary.ending = summary.ending or ("running" if self._is_being_written() else "killed")
         return summary
+
+    def _is_being_written(self) -> bool:
+        """The writer locks the folder before it writes the header, so this never takes its turn."""
+        with suppress(OSError, ImportError):  # Windows has no such locks, and no service
+            if self.header:
+                if (lock := try_lock(self.folder)) is None:
+                    return True
+                os.close(lock)
+        return False
 
     def _records(self, tail_bytes: int | None = None) -> Iterator[Document]:
         version = self.header.get("version", layout.VERSION)

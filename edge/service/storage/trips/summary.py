@@ -8,7 +8,7 @@ from edge.service.storage.durable import Document
 from hal.status import Level, State
 
 _COUNTS = ("warnings", "alarms", "acknowledgements", "faults", "last_level")
-_TIMES = ("duration_s", "monitored_s")
+_TIMES = ("duration_s", "monitored_s", "learning_s")
 
 
 @dataclass
@@ -16,7 +16,8 @@ class TripSummary:
     """The totals of one trip, built up from the lines of its log."""
 
     duration_s: float = 0.0
-    monitored_s: float = 0.0  # with a usable signal
+    monitored_s: float = 0.0  # in which the driver was judged
+    learning_s: float = 0.0
     warnings: int = 0  # rises to level 2 or above
     alarms: int = 0  # rises to level 3
     acknowledgements: int = 0
@@ -25,6 +26,7 @@ class TripSummary:
     started: datetime | None = None
     clock_synchronised: bool = False  # if not, `started` may be wrong by any amount
     ended_cleanly: bool = False  # False after a power cut or a crash, and while the trip runs
+    ending: str | None = None  # the last line's word; the reader adds `running` and `killed`
 
     def add(self, record: Document) -> None:
         """Takes in the next line of the log. A damaged one changes nothing."""
@@ -37,7 +39,8 @@ class TripSummary:
                 case "fault":
                     self.faults += 1
                 case "end":
-                    self.ended_cleanly = record["message"] != "crashed"
+                    self.ending = str(record["message"])
+                    self.ended_cleanly = self.ending != "crashed"
                 case "header" | "clock":
                     self._set_clock(record)
                 case "totals":
@@ -51,7 +54,9 @@ class TripSummary:
         return {**vars(self), "started": self.started and self.started.isoformat()}
 
     def _add_update(self, t: float, state: str, level: Level) -> None:
-        if state != State.NO_SIGNAL:
+        if state == State.LEARNING:
+            self.learning_s = round(self.learning_s + t - self.duration_s, 3)
+        elif state != State.NO_SIGNAL:
             self.monitored_s = round(self.monitored_s + t - self.duration_s, 3)
         self.warnings += self.last_level < Level.WARNING <= level
         self.alarms += self.last_level < Level.ALARM <= level

@@ -1,0 +1,156 @@
+"""Whether the monitor could warn of sleep: with this config, and with what works now."""
+
+import math
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from edge.detectors.base import WARNING_EVIDENCE, Detector
+from edge.dsp.frame import Frame
+from edge.monitor.fusion import Fusion
+from edge.monitor.runner import DetectorRunner
+from edge.monitor.settings import MonitorSections
+from hal.faults import CANNOT_WARN, Fault, FaultKind
+from hal.status import State
+
+LONGEST_WAIT_S = 60.0  # for a sleeper's alarm, or for the next warning; any later is no warning
+NO_VALUE_S = 5.0  # with a held reading's 3.5 s, the driver is told within 10 s
+FEW_ELECTRODES_S = 10.0  # a headset that is being put on takes about this long
+
+_CANNOT = "this config cannot warn of sleep:"
+
+
+class _Integrator:
+    """On once a condition has held for `after_s` more than it has not, and off at the reverse."""
+
+    def __init__(self, after_s: float, step_s: float) -> None:
+        self._limit, self._count = math.ceil(after_s / step_s), 0
+        self.on = False
+
+    def step(self, holds: bool) -> bool:
+        self._count = min(self._count + 1, self._limit) if holds else max(self._count - 1, 0)
+        self.on = self._count > 0 if self.on else self._count == self._limit
+        return self.on
+
+
+class Health:
+    """Finds the faults `warning` and `electrodes`.
+
+    It asks what fusion would make of a sleeper, by giving it each detector's `in_sleep`.
+    """
+
+    def __init__(
+        self,
+        config: MonitorSections,
+        runner: DetectorRunner,
+        fusion: Fusion,
+        channels: tuple[str, ...],
+        step_s: float,
+    ) -> None:
+        self._config, self._runner, self._fusion, self._channels = config, runner, fusion, channels
+        self._no_value = _Integrator(NO_VALUE_S, step_s)
+        self._few_electrodes = _Integrator(FEW_ELECTRODES_S, step_s)
+        self._electrode_fault: Fault | None = None
+        self._verdict: tuple[tuple[str, ...] | None, bool] = (None, False)
+        self._built = -1
+        self._config_fault: Fault | None = None
+        self._check_config()
+
+    @property
+    def faults(self) -> tuple[Fault, ...]:
+        warning = self._config_fault or (self._no_value_fault() if self._no_value.on else None)
+        return tuple(fault for fault in (warning, self._electrode_fault) if fault)
+
+    def update(self, frame: Frame, state: State) -> None:
+        self._check_config()
+        runner = self._runner
+        has_value = runner.readings if state.is_monitoring else runner.working
+        if state is not State.NO_SIGNAL or self._no_value.on:
+            # With no signal nothing has a value, and the state says so itself.
+            self._no_value.step(not self._could_warn(tuple(has_value)))
+        is_few = 2 * int(np.count_nonzero(frame.good)) <= len(frame.good)
+        if not self._few_electrodes.step(is_few and state is not State.NO_SIGNAL):
+            self._electrode_fault = None
+        elif self._electrode_fault is None:
+            self._electrode_fault = _electrode_fault(self._channels, frame)
+
+    def _check_config(self) -> None:
+        """Again once a detector that failed at the start has been built."""
+        runner = self._runner
+        if self._built == len(runner.detectors):
+            return
+        self._built = len(runner.detectors)
+        lacks_one = any(
+            fault.part.partition(".")[2] not in runner.detectors for fault in runner.faults
+        )
+        fatigue, asleep = self._in_sleep(runner.detectors)
+        if fatigue >= self._config.policy.warn_at:
+            self._config_fault = self._timing_fault(asleep)
+        elif lacks_one and fatigue < WARNING_EVIDENCE:
+            self._config_fault = self._no_value_fault(FaultKind.FAILED)
+        else:
+            self._config_fault = self._evidence_fault(fatigue, runner.detectors)
+
+    def _in_sleep(self, names: Iterable[str]) -> tuple[float, bool]:
+        """The fatigue of a sleeper, by these detectors alone, and whether it is called sleep."""
+        detectors = self._runner.detectors
+        declared = {name: detectors[name].in_sleep for name in names if name in detectors}
+        fatigue, asleep, _ = self._fusion.combine(
+            {name: reading for name, reading in declared.items() if reading}
+        )
+        return fatigue or 0.0, asleep
+
+    def _could_warn(self, names: tuple[str, ...]) -> bool:
+        if names != self._verdict[0]:
+            fatigue, asleep = self._in_sleep(names)
+            is_able = fatigue >= self._config.policy.warn_at and not self._timing_fault(asleep)
+            self._verdict = (names, is_able)
+        return self._verdict[1]
+
+    def _timing_fault(self, asleep: bool) -> Fault | None:
+        policy = self._config.policy
+        keys = ["drowsy_alarm_s", "drowsy_snooze_s"]
+        if asleep:  # the earlier of the two counts raises the alarm
+            is_late = policy.drowsy_alarm_s > LONGEST_WAIT_S
+            keys = ["asleep_alarm_s", "asleep_snooze_s"] if is_late else ["asleep_snooze_s"]
+        late = [key for key in keys if getattr(policy, key) > LONGEST_WAIT_S]
+        if not late:
+            return None
+        named = " and ".join(f"policy.{key} = {getattr(policy, key):g}" for key in late)
+        cause = f"{_CANNOT} with {named}, a sleeper is woken too late."
+        return Fault(CANNOT_WARN, FaultKind.FAILED, cause, f"Set {LONGEST_WAIT_S:g} or less.")
+
+    def _evidence_fault(self, fatigue: float, detectors: Mapping[str, Detector]) -> Fault:
+        warn_at = self._config.policy.warn_at
+        if fatigue >= WARNING_EVIDENCE:
+            cause = f"policy.warn_at is {warn_at:g}, and sleep reaches only {int(fatigue)}."
+            return Fault(CANNOT_WARN, FaultKind.FAILED, f"{_CANNOT} {cause}", "Lower it.")
+        cause = "no running detector in fusion.alone, nor the blend of fusion.model, rises in sleep"
+        off = {name: why for name, why in self._runner.off.items() if self._fusion.can_warn([name])}
+        if off:
+            cause += f" ({'; '.join(f'{name} is off: {why}' for name, why in off.items())})"
+        able = [name for name, each in detectors.items() if each.in_sleep and each.in_sleep.warns]
+        cure = "Switch on a detector that reads sleep"
+        if able:
+            cure = f"{cure}, or add" if off else "Add"
+            cure += f" one of these to fusion.alone: {', '.join(able)}"
+        return Fault(CANNOT_WARN, FaultKind.FAILED, f"{_CANNOT} {cause}.", f"{cure}.")
+
+    def _no_value_fault(self, kind: FaultKind = FaultKind.SILENT) -> Fault:
+        return Fault(
+            CANNOT_WARN,
+            kind,
+            "the monitor cannot warn of sleep now: the detectors that could have no value.",
+            "Check the electrodes, and any fault of a detector.",
+        )
+
+
+def _electrode_fault(channels: tuple[str, ...], frame: Frame) -> Fault:
+    poor = [name for name, good in zip(channels, frame.good, strict=True) if not good]
+    return Fault(
+        "electrodes",
+        FaultKind.DEGRADED,
+        f"half of the electrodes or more give no EEG ({', '.join(poor)}), so warnings are less "
+        "reliable.",
+        "Seat the headset again, or leave unused inputs out of headset.channels.",
+    )
