@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/pip install --quiet --disable-pip-version-check
 WAKELINE_DATA ?= ../shared/data
 
-.PHONY: demo test lint mutants models results bench vm-test arm-test
+.PHONY: demo test lint mutants promises models results bench vm-test arm-test
 
 demo: $(VENV)/.runtime
 	$(BIN)/wakeline demo
@@ -22,6 +22,9 @@ mutants: $(VENV)/.dev
 	rm -rf mutants
 	$(BIN)/mutmut run
 	$(BIN)/mutmut results
+
+promises: $(VENV)/.dev
+	WAKELINE_SEQUENCES=10000 $(BIN)/pytest -s --timeout=0 tests/service/test_promises.py
 
 models: $(VENV)/.dev
 	$(BIN)/wakeline train defaults $(WAKELINE_DATA) --out edge/detectors/models --force

@@ -27,6 +27,9 @@ class _Integrator:
         self._limit, self._count = math.ceil(after_s / step_s), 0
         self.on = False
 
+    def switch_on(self) -> None:
+        self.on, self._count = True, self._limit
+
     def step(self, holds: bool) -> bool:
         self._count = min(self._count + 1, self._limit) if holds else max(self._count - 1, 0)
         self.on = self._count > 0 if self.on else self._count == self._limit
@@ -52,6 +55,7 @@ class Health:
         self._few_electrodes = _Integrator(FEW_ELECTRODES_S, step_s)
         self._electrode_fault: Fault | None = None
         self._verdict: tuple[tuple[str, ...] | None, bool] = (None, False)
+        self._was_monitoring = False
         self._built = -1
         self._config_fault: Fault | None = None
         self._check_config()
@@ -63,11 +67,15 @@ class Health:
 
     def update(self, frame: Frame, state: State) -> None:
         self._check_config()
+        # While the state says "not monitoring" no value is expected, and only failures count.
         runner = self._runner
-        has_value = runner.readings if state.is_monitoring else runner.working
-        if state is not State.NO_SIGNAL or self._no_value.on:
-            # With no signal nothing has a value, and the state says so itself.
-            self._no_value.step(not self._could_warn(tuple(has_value)))
+        is_able = self._could_warn(
+            tuple(runner.readings if state.is_monitoring else runner.working)
+        )
+        self._no_value.step(not is_able)
+        if state.is_monitoring and not (is_able or self._was_monitoring):
+            self._no_value.switch_on()  # it must not look well first, and be found out later
+        self._was_monitoring = state.is_monitoring
         is_few = 2 * int(np.count_nonzero(frame.good)) <= len(frame.good)
         if not self._few_electrodes.step(is_few and state is not State.NO_SIGNAL):
             self._electrode_fault = None

@@ -155,7 +155,7 @@ class Policy:
 
     def _take_press(self, t: float, is_deliberate: bool) -> None:
         """It answers what is sounding. An answer to distraction does not snooze fatigue."""
-        if self._level > Level.NONE:
+        if self._nudge.on or self._distracted.on:
             self._pressed_at = t
         if self._level >= Level.WARNING:
             self._answered_at, self._distraction_sounds = t, False

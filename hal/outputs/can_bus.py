@@ -23,6 +23,7 @@ NETWORK_INTERFACES = Path("/sys/class/net")
 PERIOD_S = 0.1
 BUS_OFF_PERIOD_S = 2.0  # back-off: each frame sent into a short circuit causes bus-off again
 _SEND_TIMEOUT_S = 0.02
+_PROOF_FRAMES = 10  # taken in a row, before the bus counts as working again
 _IFF_UP = 1
 
 _QUEUE_FULL = DeviceError(
@@ -43,7 +44,7 @@ class _CanBus(Output):
         self._timer = SendTimer(PERIOD_S)
         self._counter = 0
         self._tried_at = -math.inf
-        self._queue_full = False
+        self._unproven_frames = 0
         self._has_sent = False
 
     def _find_problem(self) -> WakelineError | None:
@@ -53,7 +54,7 @@ class _CanBus(Output):
                 "Check the wiring and the bit rate; "
                 "with restart-ms set by `ip link`, it comes back by itself.",
             )
-        return _QUEUE_FULL if self._queue_full else self._listener.dbc_problem
+        return _QUEUE_FULL if self._unproven_frames else self._listener.dbc_problem
 
     def drive(self, cue: Cue, now: float) -> float:
         if self._listener.error:
@@ -96,11 +97,11 @@ class _CanBus(Output):
         self._counter += 1  # for a dropped frame too: the gap tells the receiver
         try:
             self._bus.send(message, _SEND_TIMEOUT_S)
-            self._queue_full = False
+            self._unproven_frames = max(self._unproven_frames - 1, 0)
         except can.CanError as error:
             if not _means_full(error):
                 raise
-            self._queue_full = True
+            self._unproven_frames = _PROOF_FRAMES  # the next few only fill the emptied queue
             if self._slcan_port:
                 self._slcan_port.reset_output_buffer()
 
