@@ -9,6 +9,8 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests import namespace
+
 ROOT = Path(__file__).parent.parent
 
 settings.register_profile(
@@ -20,6 +22,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+if not namespace.is_inside():
+    namespace.bar_liblsl()
+
+
+def pytest_collection_modifyitems(config, items):
+    if not namespace.is_inside():  # test_namespace.py runs them
+        config.hook.pytest_deselected(items=[i for i in items if i.get_closest_marker("lsl")])
+        items[:] = [item for item in items if not item.get_closest_marker("lsl")]
 
 
 @pytest.hookimpl(wrapper=True)

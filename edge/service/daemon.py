@@ -5,7 +5,7 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from pathlib import Path
 
 from edge.cabin.cabin import Cabin, open_cabin
@@ -20,10 +20,13 @@ from edge.service.storage.checkpoint import Checkpoint
 from edge.service.storage.durable import Document
 from edge.service.systemd import Notifier
 from edge.service.timekeeper import START_S, Timekeeper
+from edge.service.waiting import SourceWait, StoppedWhileWaiting
 from edge.service.wording import describe_service
 from hal.faults import Fault, FaultKind
+from hal.headsets.base import Description
 from hal.headsets.connect import open_headset
-from hal.status import Level, State, Status
+from hal.headsets.registry import parse_source
+from hal.headsets.search import HeadsetSearch
 from hal.stream import Block, StreamInfo
 
 RESTART_HUNG_AFTER_S = 30.0  # new threads have not freed the headset; a new process may
@@ -44,13 +47,14 @@ class Daemon:
 
     def __init__(self, config: Config, config_path: Path | None, notifier: Notifier) -> None:
         self._config, self._notifier = config, notifier
-        self._config_path = config_path and str(config_path.resolve())
+        self._config_path = str(config_path.resolve()) if config_path else None
         self._has_updated = self._is_stop_requested = False
         self._hung_since_s = math.inf
         self._is_stopping = self._is_parked = self._is_report_due = False
         self._faults: dict[str, Fault] = {}
         self._status_server: StatusServer | None = None
         self.has_streamed = False
+        self.on_waiting: Callable[[SourceWait], None] = lambda wait: None
 
     def __enter__(self) -> "Daemon":
         with ExitStack() as stack:
@@ -58,9 +62,10 @@ class Daemon:
             # The alarm comes first: the headset, the card and the detectors may all be slow.
             unanswered = checkpoint.load_unanswered() if checkpoint else None
             self._cabin: Cabin = stack.enter_context(open_cabin(self._config, unanswered))
-            level = unanswered.level if unanswered else Level.NONE
-            self._latest = Update(0.0, Status(State.NO_SIGNAL, level, None, None, 0.0), {})
-            self.headset = open_headset(self._config, self._cabin.motion_sensor)
+            wait = SourceWait(self._cabin, unanswered)
+            found = self._find_source(wait, checkpoint)
+            self._latest, unanswered = wait.update, wait.unanswered
+            self.headset = open_headset(self._config, self._cabin.motion_sensor, None, found)
             stack.enter_context(closing(self.headset))
             storage = self._storage = Storage(self._config, self.info, checkpoint)
             self._monitor = _ObservedMonitor(
@@ -134,6 +139,27 @@ class Daemon:
     def acknowledge(self) -> None:
         self._monitor.acknowledge()
 
+    def _find_source(self, wait: SourceWait, checkpoint: Checkpoint | None) -> Description | None:
+        """Waits for a source that describes itself. Raises StoppedWhileWaiting after `close`."""
+        if not parse_source(self._config.headset.source)[0].describes_itself:
+            return None
+        with closing(HeadsetSearch(self._config)) as search:
+            for _ in wait.ticks(search):
+                if self._status_server:
+                    self._status_server.publish(wait.report(self._config, self._config_path))
+                self._notifier.progress(describe_service(wait.update.status.state, wait.faults))
+                self.on_waiting(wait)
+                if checkpoint and wait.unanswered is None:
+                    with suppress(OSError):  # at worst, the next crash sounds it again
+                        checkpoint.save_unanswered(None)
+                if self._is_stopping:
+                    self._notifier.stopping()
+                    self._cabin.close(requested=self._is_stop_requested)
+                    if checkpoint:
+                        checkpoint.close(keep=not self._is_stop_requested)
+                    raise StoppedWhileWaiting
+            return search.found
+
     def _open_runtime(self, stack: ExitStack) -> Checkpoint | None:
         config = self._config
         setup = (self._config_path, config.headset.source, config.driver.name)
@@ -172,6 +198,7 @@ class Daemon:
             "faults": {part: fault.message for part, fault in faults.items()},
             "source": self._config.headset.source,
             "battery_percent": self.headset.battery_percent,
+            "link": self.headset.statistics,
             "driver": self._config.driver.name,
             "baseline": self._storage.baseline,
             "trip": self._storage.trip_number,

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from hal.errors import DeviceError
 from hal.headsets.decoder import Decoder, Run
 from hal.headsets.settings import HeadsetSections
+from hal.stream import StreamInfo
 
 BATCH_S = 0.125  # between reads: waking for each packet would cost more than decoding it
 
@@ -48,6 +49,10 @@ class Link(ABC):
     def abort(self) -> None:  # noqa: B027 (most links hold nothing exclusive)
         """Called from another thread after a hang: release what a new link will need."""
 
+    def describe(self) -> "Description":
+        """Only where the spec `describes_itself`: find channels and rate, or raise why not."""
+        raise NotImplementedError
+
     def check(self) -> list[DeviceError]:
         """For `doctor`: look for the device, and return or raise its faults."""
         try:
@@ -55,6 +60,16 @@ class Link(ABC):
         finally:
             self.close()
         return []
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a source will deliver, and how to connect to it."""
+
+    info: StreamInfo
+    title: str  # in messages
+    make_link: Callable[[threading.Event], Link]
+    inputs: Sequence[int]  # the rows of a run that are in use
 
 
 @dataclass(frozen=True)
@@ -98,3 +113,4 @@ class HeadsetSpec:
     has_motion: bool = False
     find: Callable[[Scan], list[FoundDevice]] = _find_nothing  # for `wakeline devices`
     contact_cure: str = "Press the electrode onto bare skin."  # for `wakeline fit`
+    describes_itself: bool = False  # `Link.describe` gives the rate, the montage and the motion

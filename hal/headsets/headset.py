@@ -63,6 +63,7 @@ class Headset:
         self.has_failed = False  # at least once
         self.battery_percent: float | None = None
         self.lost_samples = 0
+        self._received_samples = self._gaps = self._connections = self._fault_count = 0
         self._title, self._make_link, self._timeouts = title, make_link, timeouts
         self._link: tuple[Worker, Link] | None = None
         self._inputs, self._gyroscope = np.array(inputs), gyroscope
@@ -96,6 +97,19 @@ class Headset:
         """Of the headset and of the separate gyroscope."""
         return list(filter(None, (self.fault, self._gyroscope.fault if self._gyroscope else None)))
 
+    @property
+    def statistics(self) -> dict[str, float]:
+        """Of the link, since it was opened."""
+        return {
+            "seconds": round(time.monotonic() - self._opened_s, 1),
+            "rate_hz": self.info.rate_hz,
+            "received_samples": self._received_samples,
+            "lost_samples": self.lost_samples,
+            "gaps": self._gaps,
+            "connections": self._connections,
+            "faults": self._fault_count,
+        }
+
     def blocks(self) -> Iterator[Block]:
         while not self._is_closed:
             try:
@@ -126,6 +140,8 @@ class Headset:
     def _block(self, start: int, run: Run) -> Block:
         if self._received_end is not None:
             self.lost_samples += start - self._received_end
+            self._gaps += start > self._received_end
+        self._received_samples += run.length
         self._received_end = start + run.length
         gyro, accel = run.gyro_dps, run.accel_g
         if self._motion:
@@ -142,6 +158,7 @@ class Headset:
         worker.close = link.close
         worker.heartbeat(link.open_limit_s)
         link.open()
+        self._connections += 1
         is_first, silence_s = True, 0.0
         while worker.heartbeat() and silence_s < timeouts.reconnect_s:
             began_s = time.monotonic()
@@ -192,6 +209,7 @@ class Headset:
         log.info("%s", fault or f"the {self._title} is streaming")
         if fault is not None:
             self.has_failed = self._is_silent = True
+            self._fault_count += 1
 
     def _explain(self, error: Exception) -> DeviceError:
         return DeviceError(f"the {self._title} failed ({error!r}).", "Switch it off and on.")

@@ -17,6 +17,8 @@ HEADSETS = {
     "muse": "hal.headsets.devices.muse:MUSE",
     "thinkgear": "hal.headsets.devices.thinkgear:THINKGEAR",
     "emotiv": "hal.headsets.devices.emotiv:EMOTIV",
+    "lsl": "hal.headsets.bridges.lsl:LSL",
+    "brainflow": "hal.headsets.bridges.brainflow:BRAINFLOW",
 }
 ALIASES = {
     "cyton-daisy": "daisy",

@@ -26,6 +26,9 @@ class HeadsetSettings(Section):
     gain: Annotated[Literal[1, 2, 4, 6, 8, 12, 24], Unquoted] = Field(
         24, description="The Cyton's amplifier gain; lower it if dry electrodes rail"
     )
+    unit: str | float | None = Field(
+        None, description="An LSL stream's unit: uV, mV, V, or the microvolts of one count"
+    )
     adapter: str | None = Field(
         None,
         pattern=rf"^(hci\d+|{BLUETOOTH_ADDRESS})$",

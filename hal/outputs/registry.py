@@ -26,6 +26,7 @@ OUTPUTS = {
     "can": "hal.outputs.can_bus:CAN",
     "serial": "hal.outputs.serial_link:SERIAL",
     "node": "hal.outputs.node.output:NODE",
+    "lsl": "hal.outputs.lsl:LSL",
 }
 _OTHER_PARTS = (  # faults are reported under these names too
     *("acknowledge", "speed", "electrodes", "profile", "loop", CANNOT_SOUND, CANNOT_WARN),

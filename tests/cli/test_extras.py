@@ -42,6 +42,8 @@ def test_the_service_and_an_environment_without_pip(monkeypatch, tmp_path):
     ("module", "arguments", "packages"),
     [
         ("joblib", "evaluate .", "scikit-learn joblib"),
+        ("pylsl", "run --source lsl", "pylsl mne-lsl"),
+        ("brainflow", "fit --source brainflow:synthetic", 'brainflow "setuptools<80"'),
     ],
 )
 def test_a_command_names_what_it_lacks(module, arguments, packages, tmp_path):

@@ -11,13 +11,14 @@ from unittest import mock
 import numpy as np
 import pytest
 
+from hal.emulators import registry
 from hal.emulators.emulator import Emulator
 from hal.emulators.faults import InjectedFault
 from hal.emulators.loopback import TIMEOUTS
-from hal.emulators.registry import firmware_for
 from hal.headsets.connect import open_headset
 from hal.headsets.settings import HeadsetSections
 from hal.stream import Block, StreamInfo
+from tests.headsets.bridges import BRIDGES
 
 GENEROUS_S = 120
 # Retries at once, and never takes a busy computer for a silent headset.
@@ -35,7 +36,13 @@ RESOLUTION_UV = {
     "thinkgear-dongle": 0.2198,
     "emotiv": 0.5127,
     "emotiv-x": 0.1282,
+    "lsl": 0.0,
+    "brainflow": 0.02236,
 }
+
+
+def firmware_for(device):
+    return BRIDGES[device]() if device in BRIDGES else registry.firmware_for(device)
 
 
 class ArraySource:

@@ -9,14 +9,27 @@ import numpy as np
 import pytest
 
 from hal.emulators.faults import InjectedFault
-from hal.emulators.registry import FIRMWARES, firmware_for
+from hal.emulators.registry import FIRMWARES
 from hal.emulators.signal import device_signal
 from hal.headsets import headset as headset_module
 from hal.headsets.connect import check_headset
 from hal.headsets.devices import thinkgear
 from hal.headsets.registry import HEADSETS
 from tests.headsets import rig
-from tests.headsets.rig import connected, emulated, first_samples, read_until, wait_for
+from tests.headsets.bridges import BRIDGES
+from tests.headsets.rig import (
+    connected,
+    emulated,
+    firmware_for,
+    first_samples,
+    read_until,
+    wait_for,
+)
+
+
+def each(devices):
+    marked = [pytest.param(d, marks=[pytest.mark.lsl] if d == "lsl" else []) for d in devices]
+    return pytest.mark.parametrize("device", marked)
 
 
 def as_sent(device, seconds):
@@ -33,10 +46,10 @@ def assert_in_order(blocks):
 
 
 def test_every_driver_has_an_emulator():
-    assert {firmware_for(name).spec.name for name in FIRMWARES} == set(HEADSETS)
+    assert {firmware_for(name).spec.name for name in FIRMWARES} | set(BRIDGES) == set(HEADSETS)
 
 
-@pytest.mark.parametrize("device", FIRMWARES)
+@each([*FIRMWARES, *BRIDGES])
 def test_delivers_every_sample_with_its_motion(device, monkeypatch):
     if device == "thinkgear-dongle":
         monkeypatch.setattr(thinkgear, "_LISTEN_S", 0.1)
@@ -46,11 +59,9 @@ def test_delivers_every_sample_with_its_motion(device, monkeypatch):
         spec, info = emulator.firmware.spec, headset.info
         blocks = read_until(headset, lambda block: block.end >= length)
         assert (headset.fault, headset.lost_samples) == (None, 0)
-    assert (info.rate_hz, info.channels, info.device) == (
-        spec.rate_hz,
-        spec.montage,
-        spec.name,
-    )
+    assert (info.rate_hz, info.channels) == (spec.rate_hz, spec.montage)
+    bridged = {"lsl": f"lsl-band{emulator.address[5:]}", "brainflow": "brainflow-cyton"}
+    assert info.device == bridged.get(device, spec.name)
     assert_in_order(blocks)
     error_uv = np.abs(rig.microvolts(blocks)[:, :length] - sent[:, :length])
     if device == "ganglion":
@@ -64,7 +75,7 @@ def test_delivers_every_sample_with_its_motion(device, monkeypatch):
         assert headset.battery_percent == 87
 
 
-@pytest.mark.parametrize("device", HEADSETS)
+@each(HEADSETS)
 def test_survives_garbage_drops_and_unplugging(device):
     faults = ["garbage@1:0.08", "drop@2:0.1"]
     sent = as_sent(device, 120)
@@ -72,7 +83,8 @@ def test_survives_garbage_drops_and_unplugging(device):
         blocks = read_until(headset, lambda _: headset.lost_samples)
         # Samples are where they belong; a busy computer may add whole turns of a short counter.
         late, rate_hz = blocks[-1], headset.info.rate_hz
-        turn = {"cyton": 256, "daisy": 128, "ganglion": 201, "emotiv": 128}.get(device, 2**20)
+        turns = {"cyton": 256, "brainflow": 256, "daisy": 128, "ganglion": 201, "emotiv": 128}
+        turn = turns.get(device, 2**20)
         assert 0.09 <= headset.lost_samples % turn / rate_hz <= 0.15
         start = late.start - headset.lost_samples // turn * turn
         error_uv = np.abs(late.microvolts() - sent[:, start : start + late.length])
@@ -88,7 +100,7 @@ def test_survives_garbage_drops_and_unplugging(device):
     assert_in_order(blocks)
 
 
-@pytest.mark.parametrize("device", HEADSETS)
+@each(HEADSETS)
 def test_field_fault_4_a_silent_link_is_reported_and_set_up_again(device, caplog):
     caplog.set_level("INFO", "hal.headsets")
     brief = replace(rig.EAGER, break_s=0.1, stall_s=0.2, reconnect_s=0.5)
@@ -112,7 +124,7 @@ def test_a_slow_reader_holds_the_emulator_back_and_loses_nothing(device, monkeyp
     assert sum(block.length for block in blocks) == blocks[-1].end
 
 
-@pytest.mark.parametrize("device", HEADSETS)
+@each(HEADSETS)
 def test_check_streams_nothing_and_close_ends_the_blocks(device):
     threads = set(threading.enumerate())
     with emulated(device, speed=1) as emulator:

@@ -15,7 +15,7 @@ _UNKNOWN = 255
 _DBC_EXTENDED_FLAG = 1 << 31
 
 # No signal is 0, so that a receiver's zeroed memory never reads as an alert driver.
-_STATE_CODES = {
+STATE_CODES = {
     State.NO_SIGNAL: 0, State.LEARNING: 1, State.ALERT: 2,
     State.DROWSY: 3, State.ASLEEP: 4, State.DISTRACTED: 5,
 }  # fmt: skip
@@ -24,7 +24,7 @@ _STATE_CODES = {
 def status_frame(report: Report, counter: int) -> bytes:
     body = (
         FORMAT_VERSION << 4 | counter % e2e.COUNTER_VALUES,
-        report.level << 4 | _STATE_CODES[report.state],
+        report.level << 4 | STATE_CODES[report.state],
         _UNKNOWN if report.fatigue is None else report.fatigue,
         _UNKNOWN if report.distraction is None else report.distraction,
         report.quality,

@@ -8,7 +8,7 @@ import select
 import signal
 import sys
 from collections.abc import Callable, Container
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import click
@@ -18,9 +18,11 @@ from edge.monitor.update import Update
 from edge.service.daemon import Daemon
 from edge.service.journal import LineWriter, logging_to_stderr
 from edge.service.systemd import Notifier
+from edge.service.waiting import SourceWait, StoppedWhileWaiting
 from edge.service.wording import as_duration, describe, describe_inability, describe_service
 from hal.errors import DeviceError
-from hal.faults import FaultKind
+from hal.faults import Fault, FaultKind
+from hal.headsets.headset import PART
 from hal.status import Level
 
 _SEARCH_S = 20.0  # a radio may need several tries; a port that fails once will fail again
@@ -54,16 +56,23 @@ def command(config_path: Path | None, source: str | None, jsonl: bool, wait: boo
         if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, lambda *_: daemon.close())
 
-    with logging_to_stderr(), closing(LineWriter(sys.stdout.fileno())) as output, daemon:
+    with logging_to_stderr(), closing(LineWriter(sys.stdout.fileno())) as output:
         show = _view(output, jsonl=jsonl, is_service=notifier.is_supervised)
-        for update in daemon.updates():
+
+        def attend(run: Daemon | SourceWait, update: Update, seconds: float) -> None:
+            faults = run.faults
             if not (wait or daemon.has_streamed or update.status.level >= Level.WARNING):
-                _give_up_on_a_fault(daemon, config, update)
-            show(update, daemon.faults)
+                _give_up_on_a_fault(daemon, config, faults.get(PART), seconds)
+            show(update, faults)
             if _enter_was_pressed():
-                daemon.acknowledge()
+                run.acknowledge()
             if output.is_broken:
                 daemon.close(requested=False)
+
+        daemon.on_waiting = lambda waiting: attend(waiting, waiting.update, waiting.seconds)
+        with suppress(StoppedWhileWaiting), daemon:
+            for update in daemon.updates():
+                attend(daemon, update, update.t)
 
 
 def with_source(config: Config, source: str | None) -> Config:
@@ -74,11 +83,12 @@ def with_source(config: Config, source: str | None) -> Config:
     )
 
 
-def _give_up_on_a_fault(daemon: Daemon, config: Config, update: Update) -> None:
-    fault = daemon.headset.fault
+def _give_up_on_a_fault(
+    daemon: Daemon, config: Config, fault: Fault | None, seconds: float
+) -> None:
     if fault is None or fault.kind is FaultKind.CONNECTING:
         return
-    if "/" in (config.headset.source or "") or update.t >= _SEARCH_S:
+    if "/" in (config.headset.source or "") or seconds >= _SEARCH_S:
         daemon.close()
         raise DeviceError(fault.cause, f"{fault.cure} To wait for the headset, add --wait.".strip())
 

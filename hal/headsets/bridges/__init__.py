@@ -1,0 +1,1 @@
+"""Sources that other software drives: Lab Streaming Layer and BrainFlow."""
