@@ -28,7 +28,7 @@ LONGEST_LIFE_S = 0.1
 class Playback:
     """A headset that is never waited for."""
 
-    fault = battery_percent = None
+    fault = battery_percent = statistics = None
     faults = ()
 
     def __init__(self):

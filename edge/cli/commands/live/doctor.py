@@ -3,6 +3,7 @@
 import os
 import pwd
 import sys
+import threading
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +11,7 @@ from pathlib import Path
 import click
 
 from edge.cabin.cabin import check_cabin
+from edge.cli.bundle import write_bundle
 from edge.cli.commands.live.run import with_source
 from edge.config import Config, load_config
 from edge.monitor.monitor import Monitor
@@ -35,7 +37,16 @@ from hal.text import printable
 )
 @click.option("--source", metavar="DEVICE[:ADDRESS]", help="The headset, as for `wakeline run`.")
 @click.option("--config-only", is_flag=True, help="Check the config, and touch no device.")
-def command(path: Path | None, source: str | None, config_only: bool) -> None:
+@click.option(
+    "--bundle",
+    type=click.Path(path_type=Path),
+    is_flag=False,
+    flag_value="wakeline-bundle.json",
+    metavar="[FILE]",
+    help="Also write a file for a bug report, with no EEG and no secrets. "
+    "Default: wakeline-bundle.json.",
+)
+def command(path: Path | None, source: str | None, config_only: bool, bundle: Path | None) -> None:
     """Check config, devices, permissions and outputs. Nothing sounds, lights up or is sent.
 
     With sudo, the installed service is checked with its own user's permissions. The exit status
@@ -46,10 +57,18 @@ def command(path: Path | None, source: str | None, config_only: bool) -> None:
     is_service = path is not None and path.resolve() == paths.SERVICE_CONFIG.resolve()
     if is_service and os.geteuid() != 0:
         raise ConfigError("the installed service's files are private. Run: sudo wakeline doctor")
-    config = with_source(load_config(path), source)
+
+    def load() -> Config:
+        return with_source(load_config(path), source)
+
+    if bundle is not None:
+        sys.exit(write_bundle(bundle, load, path, source, config_only))
+    config = load()
     unable: list[str] = []
     if config_only or config.headset.source:
-        spec = parse_source(config.headset.source)[0]
+        spec, address = parse_source(config.headset.source)
+        if spec.describes_itself:  # it refuses a missing extra or a wrong board, and opens nothing
+            spec.link(address, config, threading.Event())
         channels = tuple(used_inputs(spec, config).values())
         monitor = Monitor(StreamInfo(spec.rate_hz, channels), config)  # it reads the model files
         unable = [fault.message for fault in monitor.health_faults]
