@@ -147,7 +147,7 @@ class World:
 class _Headset:
     """`off` lets time pass, as a silent headset does. `hung` does not."""
 
-    info, battery_percent = INFO, None
+    info, battery_percent, statistics = INFO, None, None
 
     def __init__(self, world):
         self._world = world
