@@ -7,7 +7,7 @@ cd "$(dirname "$0")/../.."
 . tests/rigs/common.sh
 
 declare -rA python_of=([bookworm]=3.11 [trixie]=3.13)
-declare -rA module_of=([trip]=vm_story [muse]=vm_muse [upgrade]=vm_upgrade)
+declare -rA module_of=([install]=vm_install [trip]=vm_story [muse]=vm_muse [upgrade]=vm_upgrade)
 readonly release=dddc0f8
 stored=${WAKELINE_RELEASED:-$(dirname "$recording")/../../released}/$release
 
@@ -78,8 +78,8 @@ play() {
   add_checkout
   [ "$story" != upgrade ] || add_release
   cp -al "$base/wheels" "$root/wheelhouse"
-  # Only the trip has the installer build its libraries under emulation, which is slow.
-  [ "$story" = trip ] || build_libraries checkout
+  # Only this story has the installer build its libraries under emulation, which is slow.
+  [ "$story" = install ] || build_libraries checkout
   [ "$story" != upgrade ] || build_libraries released
   configure_system
   mke2fs -q -t ext4 -d "$root" "$work/root.img" 3G >/dev/null
@@ -91,10 +91,10 @@ play() {
   say "$suite/$story passed"
 }
 
-[ $# -gt 0 ] || set -- {trixie,bookworm}/{muse,upgrade,trip}
+[ $# -gt 0 ] || set -- {trixie,bookworm}/{install,trip,muse,upgrade}
 for each in "$@"; do
-  [[ $each =~ ^(bookworm|trixie)/(trip|muse|upgrade)$ ]] ||
-    fail "There is no story $each. Give bookworm or trixie, a slash, and trip, muse or upgrade."
+  [[ $each =~ ^(bookworm|trixie)/(install|trip|muse|upgrade)$ ]] ||
+    fail "There is no story $each. Give bookworm/ or trixie/, and one of: ${!module_of[*]}"
 done
 [ -d "$cache/bumble" ] ||
   "$python" -m pip install --quiet --disable-pip-version-check --target "$cache/bumble" bumble==0.0.236

@@ -1,4 +1,4 @@
-"""Install, upgrade, a trip, a power cut, a lost partition and removal, in the machine of vm.sh."""
+"""A trip with a Cyton, a power cut, a lost partition and removal, in the machine of vm.sh."""
 
 import itertools
 import json
@@ -99,30 +99,6 @@ def install(machine, channels):
 
     machine.run("systemd-analyze verify --recursive-errors=no wakeline.service")
     passed(machine.run("systemd-analyze security wakeline.service | tail -1"))
-
-
-def upgrade_and_roll_back(machine):
-    kept = "sha256sum /etc/wakeline/config.toml; head -1 /var/lib/wakeline/trips/*01/log.jsonl"
-    current = "readlink /opt/wakeline/current"
-    machine.run("echo '# mine' >>/etc/wakeline/config.toml")
-    before, first = machine.run(kept), machine.run(current)
-    machine.run(INSTALL)
-    second = machine.run(current)
-    assert second != first and machine.run(kept) == before
-    passed("an upgrade keeps the config and the data")
-
-    machine.run(
-        "sed -i 's/^    faulthandler.enable.*/    sys.exit(1)/' "
-        "/checkout/edge/cli/commands/live/run.py"
-    )
-    assert "the previous one is running again" in machine.run(INSTALL, status=1)
-    assert machine.run(current) == second and machine.run(kept) == before and status(machine)
-    passed("a version that does not come up is rolled back")
-
-    machine.run(f"{INSTALL} --rollback")
-    assert machine.run(current) == first and status(machine)
-    passed("--rollback goes back by hand")
-    machine.run("sync")
 
 
 def check_boot(machine):
@@ -232,7 +208,7 @@ def main(base, work, path):
     with Emulator(firmware_for("cyton"), EndlessSleeper(path)) as emulator:
         with Machine(base, work) as machine:
             install(machine, emulator.channels)
-            upgrade_and_roll_back(machine)
+            machine.run("sync")
         with Machine(base, work) as machine:
             check_boot(machine)
             check_machine(machine)
