@@ -29,7 +29,12 @@ ConfigLike: TypeAlias = Config | str | os.PathLike[str] | Mapping[str, Any] | No
 
 _BATCH_SAMPLES = 4096
 _LARGEST_STEP_V = 1e-3  # EEG moves by 0.3 to 300 µV a sample: a smaller median step is in volts
-_ARGUMENT_BY_FLAG = {"--rate": "`rate_hz`", "--channels": "`channels`", "--unit": "`unit`"}
+_ARGUMENT_BY_FLAG = {
+    "--rate": "`rate_hz`",
+    "--channels": "`channels`",
+    "--unit": "`unit`",
+    "--stream": "`stream`",
+}
 _FLAG = re.compile(rf"(?<!\S)({'|'.join(_ARGUMENT_BY_FLAG)})\b")
 
 
@@ -43,6 +48,7 @@ def open_recording(
     rate_hz: float | None = None,
     channels: Sequence[str] | None = None,
     unit: str | None = None,
+    stream: str | int | None = None,
 ) -> Recording:
     """Open a file in any supported format. Its samples are read as `blocks()` is iterated.
 
@@ -51,6 +57,7 @@ def open_recording(
         rate_hz: Samples a second, in place of what the file says.
         channels: The channels to use, or names for all of them, or renamings such as "ch7=O1".
         unit: "uV", "mV", "V", or the microvolts of one count, in place of what the file says.
+        stream: The name or the number of the stream to play, in an XDF file.
 
     Raises:
         RecordingError: The file holds no usable EEG.
@@ -60,7 +67,7 @@ def open_recording(
     names = None if channels is None else checked_names(channels)
     with _naming_arguments():
         recording = recordings.open_recording(
-            Path(path), rate_hz=rate_hz, channels=names, unit=unit
+            Path(path), rate_hz=rate_hz, channels=names, unit=unit, stream=stream
         )
     return _with_argument_names(recording)
 

@@ -30,6 +30,7 @@ def replay(
     rate_hz: float | None = None,
     channels: Sequence[str] | None = None,
     unit: str | None = None,
+    stream: str | int | None = None,
     config: ConfigLike = None,
 ) -> Result:
     """Run the monitor over a recording, as it would have run in the vehicle.
@@ -41,6 +42,7 @@ def replay(
         rate_hz: Samples a second. An array needs it; for a file it replaces the stated rate.
         channels: An array needs one name for each row. For a file or a Raw, those to use.
         unit: "uV", "mV", "V", or the microvolts of one count, in place of the source's own.
+        stream: The name or the number of the stream to play, in an XDF file.
         config: A Config, the path of a config file, or its tables as a dict.
 
     Raises:
@@ -50,6 +52,13 @@ def replay(
         OSError: The file cannot be read.
     """
     config = _inputs.as_config(config)
+    if isinstance(source, str | os.PathLike):
+        source = _inputs.open_recording(
+            source, rate_hz=rate_hz, channels=channels, unit=unit, stream=stream
+        )
+        rate_hz = channels = unit = None
+    elif stream is not None:
+        raise InputError("`stream` picks a stream of an XDF file. Give it with the file's path.")
     recording, origin = _open(source, rate_hz, channels, unit)
     monitor = Monitor(recording.info, config, unattended=True)
     updates: list[Update] = []
@@ -85,8 +94,6 @@ def replay(
 def _open(
     source: Any, rate_hz: float | None, channels: Sequence[str] | None, unit: str | None
 ) -> tuple[Recording, TimeOrigin | None]:
-    if isinstance(source, str | os.PathLike):
-        return _inputs.open_recording(source, rate_hz=rate_hz, channels=channels, unit=unit), None
     if isinstance(source, Recording):
         if any(argument is not None for argument in (rate_hz, channels, unit)):
             raise InputError("give `rate_hz`, `channels` and `unit` to open_recording instead.")

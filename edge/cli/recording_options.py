@@ -16,7 +16,7 @@ __all__ = ["Hints", "open_file", "recording_options"]
 
 
 def recording_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Adds --rate, --channels and --unit, and passes them on as one argument, `hints`."""
+    """Adds --rate, --channels, --unit and --stream, and passes them on as `hints`."""
 
     @click.option("--rate", type=float, metavar="HZ", help="The file's samples a second.")
     @click.option(
@@ -26,13 +26,20 @@ def recording_options(command: Callable[..., Any]) -> Callable[..., Any]:
         "(O1,O2), or new names (ch7=O1,ch8=O2).",
     )
     @click.option("--unit", metavar="UNIT", help="The file's unit: uV, mV, V, or µV a count.")
+    @click.option("--stream", metavar="NAME", help="An XDF file's stream, by name or number.")
     @functools.wraps(command)
     def with_hints(
-        *arguments: Any, rate: float | None, channels: str | None, unit: str | None, **options: Any
+        *arguments: Any,
+        rate: float | None,
+        channels: str | None,
+        unit: str | None,
+        stream: str | None,
+        **options: Any,
     ) -> Any:
         if rate is not None and not 0 < rate < math.inf:
             raise ConfigError(f"--rate {rate:g} is no rate. Give samples a second, such as 256.")
-        return command(*arguments, hints=Hints(rate, _split_names(channels), unit), **options)
+        hints = Hints(rate, _split_names(channels), unit, stream)
+        return command(*arguments, hints=hints, **options)
 
     return with_hints
 
@@ -40,7 +47,7 @@ def recording_options(command: Callable[..., Any]) -> Callable[..., Any]:
 def open_file(path: Path, hints: Hints) -> Recording:
     """Opens a recording, and tells the user on standard error what had to be assumed."""
     recording = open_recording(
-        path, rate_hz=hints.rate_hz, channels=hints.channels, unit=hints.unit
+        path, rate_hz=hints.rate_hz, channels=hints.channels, unit=hints.unit, stream=hints.stream
     )
     for notice in recording.notices:
         click.echo(f"wakeline: {Path(path).name}: {notice}", err=True)

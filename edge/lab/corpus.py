@@ -158,7 +158,9 @@ def _set_and_person(path: Path, root: Path) -> tuple[str, str]:
 
 
 def _open(path: Path, hints: Hints) -> Recording:
-    return open_recording(path, rate_hz=hints.rate_hz, channels=hints.channels, unit=hints.unit)
+    return open_recording(
+        path, rate_hz=hints.rate_hz, channels=hints.channels, unit=hints.unit, stream=hints.stream
+    )
 
 
 def _no_labels(fault: str) -> RecordingError:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from hal.errors import RecordingError
+from hal.recordings.foreign import refuse_known
 from hal.recordings.formats import xdf_chunks
 from hal.recordings.formats.csv.reader import open_table
 from hal.recordings.formats.edf import open_edf
@@ -25,13 +26,17 @@ def open_recording(
     rate_hz: float | None = None,
     channels: Sequence[str] | None = None,
     unit: str | None = None,
+    stream: str | int | None = None,
 ) -> Recording:
     """Raises RecordingError for a file with no usable EEG, and OSError for one out of reach."""
     try:
-        recording = within_monitor_rate(_open(Path(path), Hints(rate_hz, channels, unit)))
+        recording = within_monitor_rate(_open(Path(path), Hints(rate_hz, channels, unit, stream)))
     except RecordingError as error:
         raise RecordingError(printable(f"{path}: {error}")) from None
-    return replace(recording, notices=tuple(map(printable, recording.notices)))
+    notices = list(recording.notices)
+    if stream is not None and recording.format != "XDF":
+        notices.append("Only XDF files hold several streams, so --stream is passed over.")
+    return replace(recording, notices=tuple(map(printable, notices)))
 
 
 def _open(path: Path, hints: Hints) -> Recording:
@@ -50,6 +55,7 @@ def _open(path: Path, hints: Hints) -> Recording:
     header = header_beside(path)
     if name := mne_format(header, _read_head(header)):
         return open_with_mne(header, name, hints)
+    refuse_known(path, head)
     return open_table(path, hints)
 
 

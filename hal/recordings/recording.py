@@ -15,9 +15,10 @@ class Hints:
     rate_hz: float | None = None
     channels: Sequence[str] | None = None
     unit: str | None = None
+    stream: str | int | None = None  # of an XDF file: its name, type or number
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Event:
     """A label or an annotation."""
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
 from hal.errors import RecordingError
+from hal.recordings.foreign import NUMPY
 from hal.recordings.limits import MAX_UNPACKED_BYTES
 
 _PIECE_BYTES = 1 << 16
@@ -67,6 +68,8 @@ def _zipped_table(path: Path) -> Iterator[bytes]:
 def _only_table(archive: zipfile.ZipFile) -> zipfile.ZipInfo:
     if {"[Content_Types].xml", "mimetype"} & set(archive.namelist()):
         raise RecordingError("it is a spreadsheet or an office document. Save it as CSV.")
+    if archive.namelist() and all(name.endswith(".npy") for name in archive.namelist()):
+        raise RecordingError(NUMPY)
     files = [
         member
         for member in archive.infolist()

@@ -8,25 +8,19 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
-from hal.errors import RecordingError
-from hal.recordings.formats.edf_header import (
-    Header,
-    Signal,
-    parse_annotations,
-    read_header,
-    record_onset,
-)
-from hal.recordings.limits import BLOCK_S, MAX_ANNOTATIONS, check_duration, check_rate
+from hal.recordings.formats.edf_header import Header, parse_annotations, read_header, record_onset
+from hal.recordings.formats.edf_records import Records, count_records, read_records
+from hal.recordings.limits import MAX_ANNOTATIONS, check_duration, check_rate
 from hal.recordings.recording import Event, Hints, Recording
 from hal.recordings.signals import units
+from hal.recordings.signals.amplitude import checked_scales
 from hal.recordings.signals.blocks import Positions
 from hal.recordings.signals.layout import Layout, choose_layout
 from hal.recordings.signals.sensors import SensorPlayer, Sensors, Values
 from hal.stream import Block
 
-Records = NDArray[np.uint8]  # (records, bytes of one)
+_SAMPLED = 4  # stretches of a file show its amplitude: electrodes settle at its start
 
 
 def open_edf(path: Path, hints: Hints) -> Recording:
@@ -51,11 +45,12 @@ class _Reader:
             self.header = header = read_header(file)
         self._signals = header.signals
         self._notes = [signal for signal in header.signals if signal.is_annotations]
-        self.records = _count_records(header, path.stat().st_size, self.notices)
         self.layout = _choose_layout(header, hints, self.notices)
         self.per_record = self._signals[self.layout.eeg[0]].samples
         self.rate_hz = hints.rate_hz or round(self.per_record / header.record_s, 6)
         check_rate(self.rate_hz)
+        self.records = count_records(path, header, self._signals[self.layout.eeg[0]], self.notices)
+        check_duration(self.records * self.per_record / self.rate_hz)
         self._rows = [self._signals[index] for index in self.layout.rows]
         opening = next(self._read_records())
         self._template = self._calibrate(opening, hints)
@@ -69,6 +64,7 @@ class _Reader:
         self.annotations: list[Event] = []
         self._origin_s = 0.0
         self.duration_s = self._scan_annotations() / self.rate_hz
+        check_duration(self.duration_s)
 
     def blocks(self) -> Iterator[Block]:
         end, player = 0, SensorPlayer(self.sensors, self.rate_hz)
@@ -78,7 +74,7 @@ class _Reader:
         # channels at once.
         floor_is_missing = channels > 1 or self._template.rails is not None
         for records in self._read_records():
-            counts = np.stack([self._counts(records, signal) for signal in self._rows])
+            counts = np.stack([records.counts(signal) for signal in self._rows])
             positions = self._positions(records, end)
             end = int(positions[-1]) + 1
             yield from player.blocks(
@@ -88,38 +84,15 @@ class _Reader:
                 missing=(counts[:channels] == floor).all(axis=0) & floor_is_missing,
             )
 
-    def _read_records(self) -> Iterator[Records]:
-        size = self.header.record_bytes
-        at_once = max(1, int(BLOCK_S * min(self.rate_hz, 1000) / self.per_record))
-        with self._path.open("rb") as file:
-            file.seek(self.header.size)
-            for done in range(0, self.records, at_once):
-                raw = file.read(size * min(at_once, self.records - done))
-                if len(raw) < size:
-                    return
-                yield np.frombuffer(raw, np.uint8, len(raw) // size * size).reshape(-1, size)
-
-    def _bytes_of(self, signal: Signal) -> slice:
-        width = self.header.sample_bytes
-        return slice(signal.first * width, (signal.first + signal.samples) * width)
-
-    def _counts(self, records: Records, signal: Signal) -> NDArray[np.int32]:
-        """One count an EEG sample: a signal of another rate is held."""
-        raw = np.ascontiguousarray(records[:, self._bytes_of(signal)]).reshape(-1)
-        if self.header.sample_bytes == 2:
-            counts = raw.view("<i2").astype(np.int32)
-        else:
-            padded = np.zeros((len(raw) // 3, 4), np.uint8)
-            padded[:, 1:] = raw.reshape(-1, 3)
-            counts = padded.view("<i4")[:, 0] >> 8
-        if signal.samples == self.per_record:
-            return counts
-        return counts[np.arange(len(records) * self.per_record) * signal.samples // self.per_record]
+    def _read_records(self, start: int = 0) -> Iterator[Records]:
+        return read_records(
+            self._path, self.header, self.records, self.per_record, self.rate_hz, start
+        )
 
     def _physical(self, records: Records, index: int) -> Values:
         """A signal other than EEG. Motion at the digital minimum is missing."""
         signal = self._signals[index]
-        counts = self._counts(records, signal)
+        counts = records.counts(signal)
         values = counts.astype(np.float64) * signal.gain + signal.offset
         if signal.digital[0] < 0 and index in (*self.layout.gyro, *self.layout.accel):
             values[counts == signal.digital[0]] = np.nan
@@ -128,10 +101,16 @@ class _Reader:
     def _calibrate(self, records: Records, hints: Hints) -> Block:
         """A block with no samples, which holds the scales and rails of all."""
         rows, channels = self._rows, len(self.layout.eeg)
-        opening = np.stack([self._counts(records, row) * row.gain for row in rows[:channels]])
+        opening = np.stack([records.counts(row) * row.gain for row in rows[:channels]])
         scales = units.eeg_scales(
             [row.unit for row in rows[:channels]], opening, hints, self.notices
         )
+        spread = [
+            np.stack([some.counts(row) * row.gain for row in rows[:channels]])
+            for start in sorted({n * self.records // _SAMPLED for n in range(_SAMPLED)})
+            for some in islice(self._read_records(start), 1)
+        ]
+        scales = checked_scales(scales, spread, self.rate_hz, hints, self.notices)
         scales += [units.microvolts_per(row.unit) or scales[0] for row in rows[channels:]]
         to_uv = np.array(scales)[:, None]
         limits = [row.digital if row.has_converter_range else (-np.inf, np.inf) for row in rows]
@@ -145,12 +124,12 @@ class _Reader:
         )
 
     def _positions(self, records: Records, end: int) -> Positions:
-        starts = end + np.arange(len(records)) * self.per_record
-        if self._notes:
-            for row, notes in enumerate(records[:, self._bytes_of(self._notes[0])]):
+        starts = end + np.arange(records.count) * records.length
+        if self._notes and not records.first:
+            for row, notes in enumerate(records.raw(self._notes[0])):
                 starts[row] = self._record_start(notes.tobytes(), end)
-                end = int(starts[row]) + self.per_record
-        positions: Positions = (starts[:, None] + np.arange(self.per_record)).reshape(-1)
+                end = int(starts[row]) + records.length
+        positions: Positions = (starts[:, None] + np.arange(records.length)).reshape(-1)
         return positions
 
     def _record_start(self, notes: bytes, end: int) -> int:
@@ -166,7 +145,7 @@ class _Reader:
         """Collects the annotations, and returns the length of the stream in samples."""
         if not self._notes:
             return self.records * self.per_record
-        end, spans = 0, [self._bytes_of(signal) for signal in self._notes]
+        end, spans = 0, [self.header.bytes_of(signal) for signal in self._notes]
         header_size, record_bytes = self.header.size, self.header.record_bytes
         with self._path.open("rb", buffering=0) as file:
             for record in range(self.records):
@@ -182,18 +161,6 @@ class _Reader:
                 room = MAX_ANNOTATIONS - len(self.annotations)
                 self.annotations += islice(parse_annotations(notes, self._origin_s), room)
         return end
-
-
-def _count_records(header: Header, file_bytes: int, notices: list[str]) -> int:
-    stored, spare_bytes = divmod(file_bytes - header.size, header.record_bytes)
-    if stored < 1:
-        raise RecordingError("it holds a header but no samples. Copy or record it again.")
-    if stored < header.records or (spare_bytes and stored > header.records):
-        notices.append(
-            f"The file is cut short: it plays up to the cut, at {stored * header.record_s:g} s."
-        )
-    # A recorder that lost power leaves a count that is behind the data.
-    return stored
 
 
 def _labels(header: Header) -> list[str]:

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import BinaryIO
 
 from hal.errors import RecordingError
@@ -59,9 +60,14 @@ class Header:
     def size(self) -> int:
         return _PART_BYTES * (1 + len(self.signals))
 
-    @property
+    @cached_property
     def record_bytes(self) -> int:
         return self.sample_bytes * sum(signal.samples for signal in self.signals)
+
+    def bytes_of(self, signal: Signal) -> slice:
+        """Its part of a data record."""
+        width = self.sample_bytes
+        return slice(signal.first * width, (signal.first + signal.samples) * width)
 
     @property
     def format(self) -> str:

@@ -9,7 +9,8 @@ from typing import Any
 
 from hal.errors import RecordingError
 from hal.recordings.assembly import assemble
-from hal.recordings.limits import MAX_ANNOTATIONS
+from hal.recordings.foreign import MATLAB
+from hal.recordings.limits import MAX_ANNOTATIONS, check_duration
 from hal.recordings.recording import CUT_SHORT, Event, Hints, Recording
 from hal.recordings.signals.columns import Batch, Dialect, Selection
 
@@ -43,11 +44,15 @@ def mne_format(path: Path, head: bytes) -> str | None:
 
 
 def open_with_mne(path: Path, name: str, hints: Hints) -> Recording:
+    if name == "EEGLAB" and path.suffix.lower() != ".set" and not _holds_eeglab(path):
+        raise RecordingError(MATLAB)
     import mne
 
     try:
         raw = getattr(mne.io, _READERS[name])(path, verbose="error")
     except Exception as error:  # MNE raises whatever its parsers meet
+        if name == "EEGLAB" and path.suffix.lower() != ".set" and not isinstance(error, OSError):
+            raise RecordingError(MATLAB) from None
         raise RecordingError(f"MNE cannot read it as {name} ({error}). {_CURES[name]}") from None
     recording = recording_of_raw(raw, name, hints)
     if name == "BrainVision" and recording.samples < _stated_samples(path):
@@ -57,6 +62,7 @@ def open_with_mne(path: Path, name: str, hints: Hints) -> Recording:
 
 def recording_of_raw(raw: Any, name: str, hints: Hints, bads: Collection[str] = ()) -> Recording:
     """An MNE Raw, whose EEG is in volts. A channel in `bads` is used only if the hints name it."""
+    check_duration(raw.n_times / (hints.rate_hz or raw.info["sfreq"]))
     kinds = raw.get_channel_types()
     left_out = [label for label in raw.ch_names if label in bads]
     dialect = Dialect(
@@ -84,6 +90,17 @@ def recording_of_raw(raw: Any, name: str, hints: Hints, bads: Collection[str] = 
     if left_out and not hints.channels:
         notices.append(f"The channels that are marked bad are left out: {', '.join(left_out)}.")
     return replace(recording, annotations=annotations, notices=notices)
+
+
+def _holds_eeglab(path: Path) -> bool:
+    """By the names of its variables. SciPy comes with MNE, without which no dataset opens."""
+    try:
+        from scipy.io import whosmat
+
+        kinds = {name: kind for name, _, kind in whosmat(path)}
+    except Exception:  # SciPy is missing, or raises whatever its parser meets
+        return False
+    return "struct" in (kinds.get("EEG"), kinds.get("ALLEEG")) or {"nbchan", "srate"} <= set(kinds)
 
 
 def _stated_samples(header: Path) -> int:

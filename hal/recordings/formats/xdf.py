@@ -1,8 +1,6 @@
 """Plays the EEG stream of an XDF file, with its motion and marker streams."""
 
-import struct
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
@@ -11,110 +9,44 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.errors import RecordingError
 from hal.recordings.assembly import assemble
-from hal.recordings.formats.xdf_chunks import (
-    Stream,
-    Tag,
-    parse_header,
-    parse_markers,
-    parse_numbers,
-    read_chunks,
-)
-from hal.recordings.limits import MAX_ANNOTATIONS, MAX_SIGNALS
+from hal.recordings.formats.xdf_chunks import Stream
+from hal.recordings.formats.xdf_streams import XdfFile, choose_eeg, says_eeg
+from hal.recordings.limits import MAX_ANNOTATIONS
 from hal.recordings.recording import CUT_SHORT, Event, Hints, Recording
 from hal.recordings.signals.blocks import Positions
 from hal.recordings.signals.columns import Batch, Dialect, Selection
-from hal.recordings.signals.layout import find_accel, find_gyro, site_name
-from hal.recordings.unpack import CutShortError
+from hal.recordings.signals.layout import find_accel, find_gyro, label_key
 
 Values = NDArray[np.float64]
 
-_CLOCK_OFFSET = struct.Struct("<8xd")
 _STALE_S = 1.0  # an older motion reading is unknown
+_EARLY_S = 1.0  # a recorder opens its streams within this, so such a marker is at the start
+_COUNTERS = ("COUNTER", "CNT", "SAMPLECOUNTER", "SAMPLEINDEX", "PACKETCOUNTER")
 
 
 def open_xdf(path: Path, hints: Hints) -> Recording:
-    file = _File(path)
+    file = XdfFile(path)
     notices: list[str] = []
-    eeg = _choose_eeg(file, notices)
+    eeg = choose_eeg(file, hints.stream, notices)
     motion = [s for s in file.streams if s is not eeg and s.is_numeric and _is_motion(s)]
+    counters = (n for n, label in enumerate(eeg.labels) if label_key(label) in _COUNTERS)
     dialect = Dialect(
         format="XDF",
         labels=[*eeg.labels, *(label for stream in motion for label in _motion_labels(stream))],
         units=[unit for stream in (eeg, *motion) for unit in stream.units],
         rate_hz=eeg.rate_hz or None,
         time_unit_s=1.0,
+        counter_column=next(counters, None),
         not_eeg=range(len(eeg.labels), sum(len(stream.labels) for stream in (eeg, *motion))),
+        needs_names=hints.stream is None and not says_eeg(eeg),
     )
-    markers = _Markers(file)
+    markers = _Markers(file.markers(eeg))
     recording = assemble(dialect, partial(_read_batches, file, eeg, motion), hints, markers.locate)
+    events = markers.events(recording.stored_rate_hz, notices)
     if file.cut_short:
         notices.append(CUT_SHORT)
-    return replace(
-        recording,
-        notices=[*recording.notices, *notices],
-        annotations=markers.events(recording.stored_rate_hz),
-    )
-
-
-class _File:
-    def __init__(self, path: Path) -> None:
-        self._path = path
-        self.streams: list[Stream] = []
-        self.cut_short = False
-        # To the recorder's clock. Its drift, some ms an hour, is too small to follow.
-        self._offsets_s: dict[int, float] = {}
-        try:
-            for tag, stream_id, content in read_chunks(path, (Tag.STREAM_HEADER, Tag.CLOCK_OFFSET)):
-                if tag == Tag.STREAM_HEADER and len(self.streams) < MAX_SIGNALS:
-                    self.streams.append(parse_header(stream_id, content))
-                elif tag == Tag.CLOCK_OFFSET and len(content) == _CLOCK_OFFSET.size:
-                    self._offsets_s.setdefault(stream_id, _CLOCK_OFFSET.unpack(content)[0])
-        except CutShortError:
-            self.cut_short = True
-
-    def numbers(self, stream: Stream) -> Iterator[tuple[Values, Values]]:
-        """Timestamps and values. A timestamp that is left out is one period after the last."""
-        last_s, period_s = np.nan, 1 / stream.rate_hz if stream.rate_hz else 0.0
-        with suppress(CutShortError):
-            for _, _, content in read_chunks(self._path, [Tag.SAMPLES], stream.id):
-                stamps, values = parse_numbers(stream, content)
-                if len(stamps):
-                    stamps = np.concatenate([[last_s], stamps])
-                    index = np.arange(len(stamps))
-                    known = np.maximum.accumulate(np.where(np.isfinite(stamps), index, 0))
-                    stamps = (stamps[known] + (index - known) * period_s)[1:]
-                    last_s = stamps[-1]
-                    yield stamps + self._offsets_s.get(stream.id, 0.0), values
-
-    def markers(self) -> Iterator[tuple[float, str]]:
-        for stream in self.streams:
-            if stream.labels and not stream.rate_hz and "marker" in stream.type.lower():
-                with suppress(CutShortError):
-                    for _, _, content in read_chunks(self._path, [Tag.SAMPLES], stream.id):
-                        for stamp, text in parse_markers(stream, content):
-                            yield stamp + self._offsets_s.get(stream.id, 0.0), text
-
-
-def _choose_eeg(file: _File, notices: list[str]) -> Stream:
-    candidates = [
-        stream
-        for stream in file.streams
-        if stream.is_numeric
-        and (stream.type.upper() in ("EEG", "EXG") or any(map(site_name, stream.labels)))
-        and next(file.numbers(stream), None) is not None
-    ]
-    if not candidates:
-        listed = ", ".join(f"{stream.name!r} ({stream.type!r})" for stream in file.streams[:12])
-        raise RecordingError(
-            f"it has no EEG stream with samples; its streams are: {listed or 'none'}. "
-            "Tick the headset's EEG stream in the recorder."
-        )
-    best = max(candidates, key=lambda stream: (stream.type.upper() == "EEG", stream.rate_hz))
-    if sum(stream.type.upper() == "EEG" for stream in candidates) > 1:
-        notices.append(f"It has several EEG streams; {best.name!r} is played.")
-    return best
+    return replace(recording, notices=[*recording.notices, *notices], annotations=events)
 
 
 def _motion_labels(stream: Stream) -> list[str]:
@@ -128,7 +60,7 @@ def _is_motion(stream: Stream) -> bool:
 
 
 def _read_batches(
-    file: _File, eeg: Stream, motion: Sequence[Stream], selection: Selection, _: list[str]
+    file: XdfFile, eeg: Stream, motion: Sequence[Stream], selection: Selection, _: list[str]
 ) -> Iterator[Batch]:
     indices = [*selection.eeg, *selection.others]
     wanted = motion if max(indices) >= len(eeg.labels) else ()
@@ -161,20 +93,39 @@ class _Follower:
 
 
 class _Markers:
-    """Puts each marker at the EEG sample stamped next after it, whatever the true rate was."""
+    """Places each marker by the EEG sample stamped next after it, whatever the true rate was."""
 
-    def __init__(self, file: _File) -> None:
-        stamped = (marker for marker in file.markers() if np.isfinite(marker[0]))
+    def __init__(self, markers: Iterator[tuple[float, str]]) -> None:
+        stamped = (marker for marker in markers if np.isfinite(marker[0]))
         self._markers = sorted(islice(stamped, MAX_ANNOTATIONS))
         self._stamps = np.array([stamp for stamp, _ in self._markers])
-        self._positions: list[int] = []
+        # For each marker: that sample's position, how much later it is, and the samples lost there.
+        self._places: list[tuple[int, float, int]] = []
+        self._end = 0
 
     def locate(self, batch: Batch, positions: Positions) -> None:
         assert batch.times is not None
+        if positions[0] == 0:
+            self._places, self._end = [], 0
         times = np.fmax.accumulate(np.nan_to_num(batch.times, nan=-np.inf))
-        due = self._stamps[len(self._positions) : np.searchsorted(self._stamps, times[-1], "right")]
-        self._positions += positions[np.searchsorted(times, due)].tolist()
+        due = self._stamps[len(self._places) : np.searchsorted(self._stamps, times[-1], "right")]
+        rows = np.searchsorted(times, due)
+        lost = np.diff(positions, prepend=self._end - 1) - 1
+        found = (positions[rows], times[rows] - due, lost[rows])
+        self._places += zip(*(column.tolist() for column in found), strict=True)
+        self._end = int(positions[-1]) + 1
 
-    def events(self, rate_hz: float) -> list[Event]:
-        placed = zip(self._positions, self._markers, strict=False)
-        return [Event(position / rate_hz, 0.0, text) for position, (_, text) in placed]
+    def events(self, rate_hz: float, notices: list[str]) -> list[Event]:
+        events = [
+            Event((position - min(int(lead_s * rate_hz), lost)) / rate_hz, 0.0, text)
+            for (position, lead_s, lost), (_, text) in zip(
+                self._places, self._markers, strict=False
+            )
+            if position or lead_s <= _EARLY_S
+        ]
+        if outside := len(self._markers) - len(events):
+            notices.append(
+                f"{outside} of its {len(self._markers)} markers are stamped outside the EEG's "
+                "time, and are left out." + " They may be on another clock." * (not events)
+            )
+        return events

@@ -24,6 +24,7 @@ _TYPES = {
 }  # fmt: skip
 _TAG_AND_STREAM = struct.Struct("<HI")
 _STAMP = struct.Struct("<d")
+_PIECE_SAMPLES = 2048  # of a chunk at once, since they grow up to eightfold as floats
 
 
 class Tag(IntEnum):
@@ -96,30 +97,36 @@ def parse_header(stream_id: int, content: bytes) -> Stream:
 
 def parse_numbers(
     stream: Stream, content: bytes
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Timestamps (n,), NaN where the file leaves one out, and values (channels, n)."""
+) -> Iterator[tuple[NDArray[np.float64], NDArray[np.float64]]]:
+    """In pieces: timestamps (n,), NaN where the file leaves one out, and values (channels, n)."""
     count, at = _read_length(content, 0)
     value = np.dtype((_TYPES[stream.value_type], (len(stream.labels),)))
     stamped = np.dtype([("has_stamp", "u1"), ("stamp", "<f8"), ("values", value)])
     if len(content) - at == count * stamped.itemsize:
         samples = np.frombuffer(content, stamped, offset=at)
-        return samples["stamp"].copy(), _as_floats(samples["values"])
-    stamps, pieces = [], []
-    for _ in range(count):
-        start = at + 1 + (_STAMP.size if content[at : at + 1] != b"\0" else 0)
-        if start + value.itemsize > len(content):
-            break
-        stamps.append(_STAMP.unpack_from(content, at + 1)[0] if start > at + 1 else np.nan)
-        at = start + value.itemsize
-        pieces.append(content[start:at])
-    return np.array(stamps, np.float64), _as_floats(np.frombuffer(b"".join(pieces), value))
+        for first in range(0, count, _PIECE_SAMPLES):
+            some = samples[first : first + _PIECE_SAMPLES]
+            yield some["stamp"].copy(), _as_floats(some["values"])
+        return
+    for first in range(0, count, _PIECE_SAMPLES):
+        stamps, pieces = [], []
+        for _ in range(min(_PIECE_SAMPLES, count - first)):
+            start = at + 1 + (_STAMP.size if content[at : at + 1] != b"\0" else 0)
+            if start + value.itemsize > len(content):
+                break
+            stamps.append(_STAMP.unpack_from(content, at + 1)[0] if start > at + 1 else np.nan)
+            at = start + value.itemsize
+            pieces.append(content[start:at])
+        if not stamps:
+            return
+        yield np.array(stamps, np.float64), _as_floats(np.frombuffer(b"".join(pieces), value))
 
 
 def parse_markers(stream: Stream, content: bytes) -> Iterator[tuple[float, str]]:
     """The timestamp and the first channel's text of each sample."""
     if stream.is_numeric:
-        stamps, values = parse_numbers(stream, content)
-        yield from zip(stamps.tolist(), (f"{value:g}" for value in values[0]), strict=True)
+        for stamps, values in parse_numbers(stream, content):
+            yield from zip(stamps.tolist(), (f"{value:g}" for value in values[0]), strict=True)
         return
     count, at = _read_length(content, 0)
     for _ in range(count):

@@ -15,17 +15,21 @@ class Dialect:
     labels: Sequence[str]
     units: Sequence[str]  # empty strings where none is stated
     rate_hz: float | None = None  # as stated
-    usual_rates_hz: Sequence[float] = ()  # the device's; timestamps pick the nearest
+    usual_rates_hz: Sequence[float] = ()  # the device's, the commonest first
     time_column: int | None = None
     time_unit_s: float | None = None
+    is_polled: bool = False  # each row is the newest reading and takes a period, repeated or not
+    counter_column: int | None = None  # it is used if its values do count
     board: dict[int, str] | None = None  # a known board's EEG columns, with default electrodes
     not_eeg: Sequence[int] = ()
+    spare: Sequence[int] = ()  # no EEG either, but --channels may list them with the others
     bad: Sequence[int] = ()  # marked so by the user: neither EEG nor EOG
     needs_names: bool = False  # nothing but an electrode's name shows that a column is EEG
     uv_per_value: float | None = None
     midscale: float = 0.0  # the value that stands for 0 µV
     ranges: Sequence[tuple[float, float]] = ()  # the converter's, one for each gain setting
     slow_cure: str | None = None  # the setting to change where the rate is too low
+    notices: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -38,10 +42,15 @@ class Selection:
 class Batch:
     values: NDArray[np.float64]  # (selected columns, n), the EEG first; NaN for an empty cell
     times: NDArray[np.float64] | None = None  # (n,), in the file's own unit
+    counts: NDArray[np.float64] | None = None  # (n,), of the sample counter
 
     @property
     def length(self) -> int:
         return int(self.values.shape[1])
+
+    def take(self, rows: NDArray[np.bool_]) -> "Batch":
+        times, counts = (None if a is None else a[rows] for a in (self.times, self.counts))
+        return Batch(self.values[:, rows], times, counts)
 
 
 # Reads the file from its start. What it has to remark on goes to the list, once it is through.
@@ -65,5 +74,6 @@ def rebatch(batches: Iterator[Batch], least: int) -> Iterator[Batch]:
 
 def _join(batches: list[Batch]) -> Batch:
     times = [batch.times for batch in batches if batch.times is not None]
+    counts = [batch.counts for batch in batches if batch.counts is not None]
     values = np.concatenate([batch.values for batch in batches], axis=1)
-    return Batch(values, np.concatenate(times) if times else None)
+    return Batch(values, *(np.concatenate(some) if some else None for some in (times, counts)))

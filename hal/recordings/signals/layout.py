@@ -24,7 +24,7 @@ _NOT_EEG = re.compile(
 )
 _GYRO = re.compile(r"(?:MOT|IMU)?GYR(?:O|OSCOPE)?([XYZ])|([XYZ])GYRO")
 _ACCEL = re.compile(r"(?:MOT|IMU)?ACC(?:EL|ELEROMETER|ELERATION)?([XYZ])|([XYZ])ACC(?:EL)?")
-_NUMBERED = re.compile(r"(?:EEG|EXG|E|CH|CHAN|CHANNEL|EEG CH|EEG CHANNEL)[ _.-]*\d+")
+_NUMBERED = re.compile(r"(?:EEG|EXG|E|(?:E[EX]G[ _.-]*)?(?:CH|CHAN|CHANNEL))[ _.-]*\d+")
 _BIOSEMI_BANK = re.compile(r"(?:\d-)?[A-H]\d\d?")  # C1 to C10 of these are not those of 10-10
 _JOINED_REFERENCE = re.compile(r"(?<=[0-9Z]) ?(?:[AM][12]|REF)$")  # C3A2, O1 Ref
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$|[ _][U\u039cMN]V$")
@@ -57,6 +57,7 @@ def choose_layout(
     *,
     board: dict[int, str] | None = None,
     not_eeg: Collection[int] = (),
+    spare: Sequence[int] = (),
     bad: Collection[int] = (),
     needs_names: bool = False,
 ) -> Layout:
@@ -65,10 +66,18 @@ def choose_layout(
     labels = [printable(label) for label in labels]
     plain = [_UNIT.sub("", label.strip().upper()) for label in labels]
     eog = [index for index, label in enumerate(plain) if _EOG.search(label) and index not in bad]
-    found = board or _find_eeg(labels, plain, {*eog, *not_eeg, *bad})
+    found = board or _find_eeg(labels, plain, {*eog, *not_eeg, *spare, *bad})
     has_names = any(map(site_name, found.values())) and not _is_biosemi(plain)
     if hints.channels:
-        found = _apply_channels(hints.channels, labels, found, in_order=board is not None)
+        lists = [
+            [*found, *spare[:1]],
+            [*found, *spare],
+            [*found, *spare, *not_eeg],
+            [*found, *not_eeg],
+            [index for index in range(len(labels)) if index not in not_eeg],
+            list(range(len(labels))),
+        ]
+        found = _apply_channels(hints.channels, labels, found, lists, in_order=board is not None)
     elif not found or (needs_names and not has_names):
         raise RecordingError(_how_to_name(labels, found))
     elif not has_names:
@@ -76,7 +85,12 @@ def choose_layout(
             f"The file names no electrodes ({_listed(list(found.values()))}), so where they sat "
             "is unknown. Name them in order with --channels, such as --channels Fp1,Fp2,..."
         )
-    if board and len(hints.channels or ()) < len(board) and found.items() <= board.items():
+    if (
+        board
+        and has_names
+        and len(hints.channels or ()) < len(board)
+        and found.items() <= board.items()
+    ):
         notices.append(
             f"The file names no electrodes, so the board's default montage is assumed: "
             f"{', '.join(board.values())}. If yours differs, name them all with --channels."
@@ -157,16 +171,25 @@ def _without_repeats(found: dict[int, str]) -> dict[int, str]:
 
 
 def _apply_channels(
-    wanted: Sequence[str], labels: Sequence[str], found: dict[int, str], *, in_order: bool
+    wanted: Sequence[str],
+    labels: Sequence[str],
+    found: dict[int, str],
+    longer_lists: Sequence[Sequence[int]],
+    *,
+    in_order: bool,
 ) -> dict[int, str]:
-    """--channels picks channels by name, renames them (`OLD=NEW`), or names them all in order."""
+    """--channels picks channels by name, renames them (`OLD=NEW`), or names them all in order.
+
+    Names in order may also cover one of the longer lists, which hold clocks and counters too.
+    """
     indices = [_index_of(item.partition("=")[0], labels, found) for item in wanted]
     names = [site_name(name) or name for name in (i.rpartition("=")[2].strip() for i in wanted)]
     names_all = len(wanted) == len(found) and not any("=" in item for item in wanted)
+    covered = next((some for some in longer_lists if len(set(some)) == len(wanted)), None)
     if names_all and (in_order or None in indices):
         indices = list(found)
-    elif None in indices and len(wanted) == len(labels) and not any("=" in i for i in wanted):
-        indices = list(range(len(labels)))
+    elif None in indices and covered and not any("=" in item for item in wanted):
+        indices = [*sorted(set(covered))]
     elif None in indices:
         missing = wanted[indices.index(None)].partition("=")[0]
         raise RecordingError(

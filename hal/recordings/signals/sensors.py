@@ -56,6 +56,9 @@ class Sensors:
         self.quaternion = [] if self.gyro else _find_quaternion(by_label)
         self.contact = _find_contact(labels, by_label, layout, opening)
         self.interpolated = by_label.get("EEGINTERPOLATED", by_label.get("INTERPOLATED"))
+        # A Unicorn marks the samples that it filled in with 0. Other tools leave the column empty.
+        valid = by_label.get("VALIDATIONINDICATOR", by_label.get("VALID"))
+        self.valid = valid if valid is not None and (opening(valid) > _SET).any() else None
 
     @property
     def has_motion(self) -> bool:
@@ -64,7 +67,7 @@ class Sensors:
     @property
     def columns(self) -> list[int]:
         axes = [axis.column for axis in (*self.gyro, *self.accel) if axis]
-        columns = {*axes, *self.quaternion, *self.contact, self.interpolated}
+        columns = {*axes, *self.quaternion, *self.contact, self.interpolated, self.valid}
         return sorted(column for column in columns if column is not None)
 
 
@@ -85,6 +88,8 @@ class SensorPlayer:
         stretch = replace(stretch, gyro_dps=gyro, accel_g=_scaled(sensors.accel, signals))
         if sensors.interpolated is not None:
             missing = missing | (signals[sensors.interpolated] > _SET)
+        if sensors.valid is not None:
+            missing = missing | (signals[sensors.valid] < _SET)
         off_skin = None
         if any(column is not None for column in sensors.contact):
             on_skin = np.zeros(stretch.length, np.bool_)

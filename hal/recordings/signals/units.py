@@ -20,11 +20,10 @@ _UNSTATED = {"", "-", "?", "n/a", "na", "none", "unknown"}
 _MICRO = re.compile("^(\u00c2\u00b5|\u00ce\u00bc|\x83\u00ca|[\u00b5\u03bc\u039c\ufffd?])(?=[vV])")
 _IN_LABEL = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$|[ _]([u\u00b5\u03bcmn]V)$", re.IGNORECASE)
 # The median step from one sample of scalp EEG to the next is 0.3 to 300 µV. The units are a
-# thousand apart, so that step tells them apart; the limits leave room for smoothed signals.
+# thousand apart, so that step tells them apart; the limit leaves room for smoothed signals.
 _SMALLEST_STEP_UV = 0.1
-_LARGEST_STEP_UV = 2000.0
 _STANDARD_GRAVITY = 9.80665  # m/s²
-_UNIT_CURE = "--unit uV, mV or V, or the microvolts of one count, such as --unit 0.02235"
+UNIT_CURE = "--unit uV, mV or V, or the microvolts of one count, such as --unit 0.02235"
 
 
 def microvolts_per(unit: str) -> float | None:
@@ -43,7 +42,7 @@ def parse_unit_hint(text: str) -> float:
     except ValueError:
         scale = math.nan
     if not 1e-9 <= scale <= 1e9:
-        raise ConfigError(f"--unit {text} is no unit. Give {_UNIT_CURE}.")
+        raise ConfigError(f"--unit {text} is no unit. Give {UNIT_CURE}.")
     return scale
 
 
@@ -56,7 +55,7 @@ def eeg_scales(
     scales = [microvolts_per(unit) for unit in units]
     for unit, scale in zip(units, scales, strict=True):
         if scale is None and unit.strip().lower() not in _UNSTATED:
-            raise RecordingError(f"the unit of its EEG, {unit!r}, is unknown. Give {_UNIT_CURE}.")
+            raise RecordingError(f"the unit of its EEG, {unit!r}, is unknown. Give {UNIT_CURE}.")
     unstated = [scale is None for scale in scales]
     guess = _guess_scale(opening[unstated], notices) if any(unstated) else 1.0
     return [scale or guess for scale in scales]
@@ -67,11 +66,6 @@ def _guess_scale(values: NDArray[np.floating], notices: list[str]) -> float:
         steps = np.abs(np.diff(values, axis=1))
     steps = steps[np.isfinite(steps) & (steps > 0)]
     step = float(np.median(steps)) if steps.size else 1.0
-    if step > _LARGEST_STEP_UV:
-        notices.append(
-            f"No unit is stated, and the values are large for µV. If they are not µV, give "
-            f"{_UNIT_CURE}."
-        )
     if step >= _SMALLEST_STEP_UV:
         return 1.0
     unit = "mV" if step * 1e3 >= _SMALLEST_STEP_UV else "V"

@@ -1,112 +1,76 @@
-"""Infers a file's sample rate, and whether its timestamps can be trusted to show gaps."""
+"""Settles a file's rate from the user's word, its header, its timestamps and its device."""
 
-import math
 from dataclasses import dataclass
-
-import numpy as np
-from numpy.typing import NDArray
 
 from hal.errors import RecordingError
 from hal.recordings.limits import check_rate
 from hal.recordings.recording import Hints
 from hal.recordings.signals.columns import Dialect
+from hal.recordings.timing.estimate import COMMON_RATES_HZ, Measured
 from hal.stream import MIN_RATE_HZ
 
-Times = NDArray[np.float64]
-
-_COMMON_RATES_HZ = (
-    100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 1000, 1024, 1200, 2000, 2048,
-)  # fmt: skip
-_CRYSTAL_ERROR = 0.01  # an EPOC+ that calls itself 128 Hz runs at 127
-_DEVICE_ERROR = 0.15  # lost packets slow the apparent rate of a known device
+_DEVICE_ERROR = 0.05  # this near to a known device's rate, that rate is meant
 _DISAGREEMENT = 0.25  # timestamps further than this from the rate count something else
-_FEWEST_STAMPS = 4
-_LONGEST_BURST = 1.5  # s; timestamps in whole seconds step by 1
-_BURST_QUANTILE = 0.998  # of the steps: a burst holds up to 500 samples
+_LEAST_KEPT = 0.3  # of the samples; timestamps that show fewer count something else
 
 
 @dataclass(frozen=True)
 class Clock:
+    """A file's rate, and how its timestamps are to be read."""
+
     rate_hz: float
     unit_s: float | None = None  # of the timestamps; None where they are absent or no use
+    may_be_lossy: bool = False  # timestamps that outrun the samples then mean lost samples
+    notice: str | None = None
 
 
-def infer_clock(dialect: Dialect, times: Times | None, hints: Hints, notices: list[str]) -> Clock:
-    """`times` are the file's first timestamps."""
-    stated = hints.rate_hz or dialect.rate_hz
-    measured = None if times is None else _measure(times, dialect.time_unit_s, stated)
+def choose_clock(dialect: Dialect, measured: Measured | None, hints: Hints) -> Clock:
     if measured and measured.rate_hz < MIN_RATE_HZ and dialect.slow_cure:
         count = f"{measured.rate_hz:.2g}"
         raise RecordingError(
             f"it holds {count} sample{'s' * (count != '1')} a second, which is no usable EEG. "
             + dialect.slow_cure
         )
-    if stated:
-        check_rate(stated)
-        if measured and abs(measured.rate_hz / stated - 1) > _DISAGREEMENT:
-            notices.append(
-                f"The timestamps suggest {measured.rate_hz:.4g} Hz and not {stated:g} Hz, so they "
-                "are ignored and gaps go unseen. If they are right, give that rate with --rate."
-            )
-            measured = None
-        return Clock(stated, measured.unit_s if measured else None)
-    if measured is None:
+    if stated := hints.rate_hz or dialect.rate_hz:
+        is_firm = bool(hints.rate_hz) or dialect.is_polled
+        clock = _check_stated(stated, measured, is_firm=is_firm) if measured else Clock(stated)
+    elif measured:
+        clock = Clock(_nominal(measured, dialect), measured.unit_s, may_be_lossy=True)
+    else:
         raise RecordingError(
             "it states no sample rate, and has no timestamps that show one. Give the samples a "
             "second with --rate, such as --rate 256."
         )
-    rate_hz = _nearest_nominal(measured.rate_hz, dialect)
-    check_rate(rate_hz)
-    return Clock(rate_hz, measured.unit_s)
+    check_rate(clock.rate_hz)
+    return clock
 
 
-def _measure(times: Times, unit_s: float | None, stated_hz: float | None) -> Clock | None:
-    known = np.flatnonzero(np.isfinite(times))
-    if len(known) < _FEWEST_STAMPS:
-        return None
-    times = np.interp(np.arange(known[0], known[-1] + 1), known, times[known])
-    unit_s = unit_s or _guess_unit(times, stated_hz)
-    period_s = _period(np.diff(times) * unit_s) if unit_s else 0.0
-    return Clock(1 / period_s, unit_s) if period_s > 1e-9 else None
+def _check_stated(stated: float, measured: Measured, *, is_firm: bool) -> Clock:
+    if measured.nearest([stated]):
+        return Clock(stated, measured.unit_s, may_be_lossy=True)
+    other = measured.nearest(COMMON_RATES_HZ) if measured.is_steady else None
+    if other and not is_firm:
+        notice = (
+            f"It states {stated:g} Hz, but its timestamps show {other:g} Hz, which is used. "
+            "If they are wrong, give --rate."
+        )
+        return Clock(other, measured.unit_s, may_be_lossy=True, notice=notice)
+    ratio = measured.rate_hz / stated
+    if abs(ratio - 1) <= _DISAGREEMENT or (not other and _LEAST_KEPT < ratio < 1):
+        return Clock(stated, measured.unit_s, may_be_lossy=not other)
+    notice = (
+        f"The timestamps suggest {measured.rate_hz:.4g} Hz and not {stated:g} Hz, so they "
+        "are ignored and gaps go unseen. If they are right, give that rate with --rate."
+    )
+    return Clock(stated, notice=notice)
 
 
-def _guess_unit(times: Times, stated_hz: float | None) -> float | None:
-    size = abs(float(np.median(times)))
-    for unit_s in (1.0, 1e-3, 1e-6, 1e-9):
-        if 1e9 < size * unit_s < 4e9:  # Unix time
-            return unit_s
-    steps = np.diff(times)
-    if np.median(steps) == 1 and np.all(steps == np.round(steps)):
-        # A count of samples, unless it is known that a sample lasts a millisecond.
-        return 1 / stated_hz if stated_hz else None
-    lag = len(times) // 4
-    step = float(np.median(times[lag:] - times[:-lag])) / lag
-    # EEG has a sample every 0.1 to 100 ms, and the units are a thousand apart.
-    return 1000.0 ** -max(0, math.ceil(math.log(step / 0.1, 1000))) if step > 0 else None
-
-
-def _period(steps_s: Times) -> float:
-    usual = float(np.median(steps_s))
-    regular = np.abs(steps_s - usual) < 0.6 * usual
-    if regular.mean() > 0.95:
-        return float(steps_s[regular].mean())
-    # Samples were stamped on arrival, in bursts: only long spans show the rate.
-    breaks = np.cumsum(np.abs(steps_s) > max(_LONGEST_BURST, 10 * usual))
-    burst_s = float(np.quantile(np.abs(steps_s), _BURST_QUANTILE))
-    times = np.cumsum(steps_s)
-    periods = []
-    for lag in np.unique(np.linspace(len(times) / 16, len(times) / 4, 16).astype(int).clip(1)):
-        spans = (times[lag:] - times[:-lag])[breaks[lag:] == breaks[:-lag]]
-        if spans.size:  # those with a short gap or a step back in them are outliers
-            typical = np.abs(spans - np.quantile(spans, 0.5, method="lower")) <= 1.1 * burst_s
-            periods.append(spans[typical].mean() / lag)
-    return float(np.median(periods)) if periods else 0.0
-
-
-def _nearest_nominal(rate_hz: float, dialect: Dialect) -> float:
-    choices = ((dialect.usual_rates_hz, _DEVICE_ERROR), (_COMMON_RATES_HZ, _CRYSTAL_ERROR))
-    for rates, error in choices:
-        nearest = min(rates, key=lambda nominal: abs(nominal - rate_hz), default=math.inf)
-        if abs(rate_hz / nearest - 1) <= error:
-            return float(nearest)
-    return round(rate_hz, 2)
+def _nominal(measured: Measured, dialect: Dialect) -> float:
+    """A steady clock beats the device's usual rate, which beats a clock that lost samples."""
+    usual, rate_hz = dialect.usual_rates_hz, measured.rate_hz
+    common = measured.nearest(COMMON_RATES_HZ)
+    if nominal := measured.nearest(usual) or (measured.is_steady and common):
+        return nominal
+    near = [rate for rate in usual if abs(rate_hz / rate - 1) <= _DEVICE_ERROR]
+    above = [rate for rate in usual if _LEAST_KEPT < rate_hz / rate < 1]
+    return next(iter(near + above), common or round(rate_hz, 2))

@@ -1,98 +1,38 @@
 """Recognises the tool that wrote a text table. A new tool is one function and one table entry."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 
 from hal.errors import RecordingError
+from hal.recordings.formats.csv.brainflow import headerless
+from hal.recordings.formats.csv.clocks import find_clocks
 from hal.recordings.formats.csv.header import TableHead
+from hal.recordings.formats.csv.plain import (
+    ACCEL,
+    CYTON,
+    DAISY,
+    GANGLION,
+    MUSE,
+    MUSE_RANGE_UV,
+    UNICORN,
+    on_board,
+    plain,
+)
 from hal.recordings.signals.columns import Dialect
 from hal.recordings.signals.layout import label_key
-from hal.recordings.signals.units import unit_in_label
+from hal.recordings.timing.estimate import unix_unit
 
-_CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
-_DAISY = (*_CYTON, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
-_GANGLION = ("Fp1", "Fp2", "O1", "O2")  # it has no usual one: this is the live driver's
-_MUSE = ("TP9", "AF7", "AF8", "TP10")
-_UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
-_OPENBCI_MONTAGES = {4: _GANGLION, 8: _CYTON, 16: _DAISY}
-_CYTON_RANGES_UV = tuple((-4.5e6 / gain, 4.5e6 / gain) for gain in (24, 12, 8, 6, 4, 2, 1))
-_MIND_MONITOR_RANGE_UV = (0.0, 1682.815)
+_OPENBCI_MONTAGES = {4: GANGLION, 8: CYTON, 16: DAISY}
+_OPENBCI_TITLE = re.compile(r"^\W*% ?(OpenBCI|OBCI|First Column = SampleIndex)", re.I | re.M)
 _MUSELSL_RANGE_UV = (-1000.0, 999.512)
 _EMOTIV_MIDSCALE_UV = 4200.0
 _EPOC_UV_PER_COUNT = 0.51
-_ACCEL = ("Accel X", "Accel Y", "Accel Z")
-_GYRO = ("Gyro X", "Gyro Y", "Gyro Z")
-_UNIX_SECONDS = (1e9, 1e10)
-
-_STATED_RATE = re.compile(
-    r"(?:sampl(?:e|ing)[ _]*(?:rate|frequency)|\bsampling|\bsrate|\bfs|\btime:(?=\d+hz))"
-    r"(?:\W*hz\W)?[\s:=,;\"]*(?:eeg_)?(\d+(?:[.,]\d+)?)",
-    re.IGNORECASE,
-)
-_TIME_LABELS = (
-    re.compile(r"TIME(STAMP)?S?"),
-    re.compile(r".*TIME.*|T|TS|T[MU]?S|(MILLI)?SEC(OND)?S?|MS|MILLIS|UNIXTS|ZEIT|TEMPS|TIEMPO"),
-)
-_TIME_UNITS_S = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6}
-
-
-@dataclass(frozen=True)
-class _Board:
-    name: str
-    montage: tuple[str, ...]
-    rates_hz: tuple[float, ...]
-    motion: tuple[str, ...] = _ACCEL  # the columns after the EEG
-    first_eeg: int = 1  # after the packet counter
-
-
-_CYTON_RATES_HZ = (250.0, 500.0, 1000.0, 2000.0)  # the faster ones over Wi-Fi
-_GANGLION_BOARD = _Board("Ganglion", _GANGLION, (200.0, 400.0, 800.0, 1600.0))
-_MUSE_BOARD = _Board("Muse", _MUSE, (256.0,), motion=())
-# BrainFlow writes no header. The column of the Unix time tells the board.
-_BRAINFLOW_BOARDS = {
-    22: _Board("Cyton", _CYTON, _CYTON_RATES_HZ),
-    30: _Board("Cyton and Daisy", _DAISY, (125.0, *_CYTON_RATES_HZ)),
-    13: _GANGLION_BOARD,
-    23: _GANGLION_BOARD,
-    5: _MUSE_BOARD,
-    6: _MUSE_BOARD,
-    17: _Board("Unicorn", _UNICORN, (250.0,), (*_ACCEL, *_GYRO), first_eeg=0),
-}
+_UNICORN_COLUMNS = {"VALIDATIONINDICATOR", "VALID", "BATTERYLEVEL", "BAT", "CNT", "DT"}
 
 
 def recognise(head: TableHead) -> Dialect:
     return next(dialect for tool in _TOOLS if (dialect := tool(head)))
-
-
-def _plain(head: TableHead, labels: Sequence[str] | None = None) -> Dialect:
-    labels = labels or head.names
-    stated = _STATED_RATE.search(head.preamble)
-    time_column = _find_time_column(labels)
-    return Dialect(
-        format="table",
-        labels=labels,
-        units=[unit_in_label(label) for label in labels],
-        rate_hz=float(stated[1].replace(",", ".")) if stated else None,
-        time_column=time_column,
-        time_unit_s=None if time_column is None else _time_unit(head, labels, time_column),
-        not_eeg=[] if time_column is None else [time_column],
-        needs_names=True,
-    )
-
-
-def _find_time_column(labels: Sequence[str]) -> int | None:
-    for pattern in _TIME_LABELS:
-        for index, label in enumerate(labels):
-            if pattern.fullmatch(label_key(label)):
-                return index
-    return None
-
-
-def _time_unit(head: TableHead, labels: Sequence[str], column: int) -> float | None:
-    if any(":" in cell for cell in head.rows[0][column : column + 1]):
-        return 1.0
-    return _TIME_UNITS_S.get(re.split(r"[\W_]+", labels[column].lower().rstrip(")] "))[-1])
 
 
 def _numbers(head: TableHead, column: int) -> list[float]:
@@ -104,26 +44,21 @@ def _label_keys(head: TableHead) -> list[str]:
     return [label_key(name) for name in head.names]
 
 
-def _on_board(dialect: Dialect, montage: Sequence[str], first: int = 1) -> Dialect:
-    board = dict(enumerate(montage, first))
-    is_cyton = montage in (_CYTON, _DAISY)
-    return replace(dialect, board=board, uv_per_value=1.0, ranges=_CYTON_RANGES_UV * is_cyton)
-
-
 def _openbci(head: TableHead) -> Dialect | None:
     exg = sum(name.startswith("EXGCHANNEL") for name in _label_keys(head))
-    if not exg and not re.search(r"^\W*% ?(OpenBCI|OBCI)", head.preamble, re.I | re.M):
+    if not exg and not _OPENBCI_TITLE.search(head.preamble):
         return None
     if exg:  # GUI 5 and later
-        axes = {f"ACCELCHANNEL{axis}": label for axis, label in enumerate(_ACCEL)}
+        axes = {f"ACCELCHANNEL{axis}": label for axis, label in enumerate(ACCEL)}
         labels = [axes.get(label_key(name), name) for name in head.names]
         first = [name.startswith("EXGCHANNEL") for name in _label_keys(head)].index(True)
     else:
         exg, labels = _early_openbci_columns(head)
         first = 1
-    dialect = replace(_plain(head, labels), format="OpenBCI GUI", uv_per_value=1.0)
+    clocks = find_clocks(head, labels, range(first, first + exg))
+    dialect = replace(plain(head, labels, clocks), format="OpenBCI GUI", uv_per_value=1.0)
     montage = _OPENBCI_MONTAGES.get(exg)
-    return _on_board(dialect, montage, first) if montage else dialect
+    return on_board(dialect, montage, first) if montage else dialect
 
 
 def _early_openbci_columns(head: TableHead) -> tuple[int, list[str]]:
@@ -135,9 +70,9 @@ def _early_openbci_columns(head: TableHead) -> tuple[int, list[str]]:
     labels = ["Index", *(f"EXG Channel {n}" for n in range(count))]
     labels += ["Other"] * (head.width - len(labels))
     if clock - count == 4 and "accel" in head.preamble.lower():
-        labels[count + 1 : clock] = _ACCEL
+        labels[count + 1 : clock] = ACCEL
     unix = _numbers(head, head.width - 1)
-    if unix and unix[0] > _UNIX_SECONDS[0]:
+    if unix and unix_unit(unix[0]):
         labels[-1] = "Timestamp"
     elif clock < head.width:
         labels[clock] = "Timestamp"
@@ -154,21 +89,22 @@ def _mind_monitor(head: TableHead) -> Dialect | None:
             "columns, and with Settings > Recording Interval at Constant."
         )
     return replace(
-        _plain(head),
+        plain(head),
         format="Mind Monitor",
-        usual_rates_hz=(220.0, 256.0, 500.0),
+        usual_rates_hz=(256.0, 220.0, 500.0),
         uv_per_value=1.0,
-        midscale=_MIND_MONITOR_RANGE_UV[1] / 2,
-        ranges=[_MIND_MONITOR_RANGE_UV],
+        midscale=MUSE_RANGE_UV[1] / 2,
+        ranges=[MUSE_RANGE_UV],
         slow_cure="In Mind Monitor, set Settings > Recording Interval to Constant; record again.",
     )
 
 
 def _muselsl(head: TableHead) -> Dialect | None:
-    if _label_keys(head)[:5] != ["TIMESTAMPS", *_MUSE]:
+    names = set(_label_keys(head))
+    if not {"TIMESTAMPS", *MUSE} <= names or len(names) > 9:
         return None
     return replace(
-        _plain(head), format="muselsl", usual_rates_hz=(256.0,), ranges=[_MUSELSL_RANGE_UV]
+        plain(head), format="muselsl", usual_rates_hz=(256.0,), ranges=[_MUSELSL_RANGE_UV]
     )
 
 
@@ -177,9 +113,10 @@ def _emotiv(head: TableHead) -> Dialect | None:
     listed = re.search(r"labels:\s*(COUNTER[^,;\n\"]*)", head.preamble, re.IGNORECASE)
     if listed:
         # Its TIME_STAMP_s holds whole seconds; lost packets are filled in and marked instead.
-        dialect = replace(_plain(head, listed[1].split()), time_column=None, not_eeg=[])
+        dialect = plain(head, listed[1].split())
+        dialect = replace(dialect, time_column=None, counter_column=None, not_eeg=[])
     elif "EEGCOUNTER" in _label_keys(head):
-        dialect = _plain(head)
+        dialect = plain(head)
     else:
         return None
     # The Flex's values lie around zero, the other headsets' around the converter's middle.
@@ -202,11 +139,27 @@ def _emokit(head: TableHead) -> Dialect | None:
     # Early versions write counts, later ones microvolts.
     is_counts = all(value.is_integer() for value in _numbers(head, names.index("F3")))
     return replace(
-        _plain(head, labels),
+        plain(head, labels),
         format="emokit",
-        rate_hz=128.0,  # its timestamps run slow wherever the script fell behind
+        rate_hz=128.0,
+        is_polled=True,
         uv_per_value=_EPOC_UV_PER_COUNT if is_counts else 1.0,
     )
+
+
+def _unicorn(head: TableHead) -> Dialect | None:
+    """Unicorn Recorder can leave out every column but the EEG."""
+    names = _label_keys(head)
+    eeg = [f"EEG{n + 1}" for n in range(len(UNICORN))]
+    first = names.index(eeg[0]) if eeg[0] in names else 0
+    if names[first : first + len(eeg)] != eeg or "EEG9" in names:
+        return None
+    has_motion = {"ACCX", "GYRX"} <= set(names) or {"ACCELEROMETERX", "GYROSCOPEX"} <= set(names)
+    if not has_motion and not _UNICORN_COLUMNS & set(names):
+        return None
+    clocks = find_clocks(head, head.names, range(first, first + len(eeg)))
+    dialect = replace(plain(head, clocks=clocks), format="Unicorn Recorder")
+    return on_board(replace(dialect, rate_hz=dialect.rate_hz or 250.0), UNICORN, first)
 
 
 def _named(head: TableHead) -> Dialect | None:
@@ -218,26 +171,7 @@ def _named(head: TableHead) -> Dialect | None:
             f"{head.width}. Name every column; if the decimals have commas, save the table with "
             "semicolons between its cells."
         )
-    return _plain(head)
-
-
-def _unnamed(head: TableHead) -> Dialect:
-    """BrainFlow's, or numbers with nothing to say what they are."""
-    labels = [f"column {n + 1}" for n in range(head.width)]
-    firsts = [(_numbers(head, n) or [0.0])[0] for n in range(head.width)]
-    clocks = [n for n, value in enumerate(firsts) if _UNIX_SECONDS[0] < value < _UNIX_SECONDS[1]]
-    if not clocks:
-        return _plain(head, labels)
-    labels[clocks[-1]] = "Timestamp"
-    board = _BRAINFLOW_BOARDS.get(clocks[-1])
-    if board is None or head.width > clocks[-1] + 2:  # only the marker follows the time
-        return _plain(head, labels)
-    after_eeg = board.first_eeg + len(board.montage)
-    labels[after_eeg : after_eeg + len(board.motion)] = board.motion
-    dialect = replace(
-        _plain(head, labels), format=f"BrainFlow ({board.name})", usual_rates_hz=board.rates_hz
-    )
-    return _on_board(dialect, board.montage, board.first_eeg)
+    return plain(head)
 
 
 _TOOLS: tuple[Callable[[TableHead], Dialect | None], ...] = (
@@ -246,6 +180,7 @@ _TOOLS: tuple[Callable[[TableHead], Dialect | None], ...] = (
     _muselsl,
     _emotiv,
     _emokit,
+    _unicorn,
     _named,
-    _unnamed,
+    headerless,
 )

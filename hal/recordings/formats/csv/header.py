@@ -4,19 +4,23 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from statistics import median_high
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hal.errors import RecordingError
 from hal.recordings.formats.csv.cells import NumberFormat, is_comment, uses_decimal_comma
 from hal.recordings.formats.csv.lines import Lines
-from hal.recordings.limits import check_signal_count
 from hal.recordings.signals.layout import site_name
 from hal.recordings.signals.units import microvolts_per
 
 _HEAD_LINES = 300  # titles and comments must end within these
+_OPENING_LINES = 4096  # these show which columns are clocks
+_OPENING_CHARACTERS = 1 << 20
 _TYPICAL_LINES = 30  # the last ones of the head show what a row of data looks like
 _STEADY_ROWS = 3  # fewer rows of numbers may be part of a title, such as "Rate,256"
 _SEPARATORS = ("\t", ";", ",", "|", None)
@@ -26,27 +30,65 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _COMMA_FOR_BOTH = re.compile(r"\d+(, -?\d+,\d+){4}")
 KNOWN_FORMATS = (
     "EDF, BDF, XDF, EEGLAB, BrainVision, FIF, the text files of OpenBCI, BrainFlow, muselsl, "
-    "Mind Monitor, Emotiv and emokit, and tables with electrode names as their header"
+    "Mind Monitor, muse-player, Unicorn, Emotiv and emokit, and tables with electrode names as "
+    "their header"
 )
 
 
 @dataclass(frozen=True)
 class TableHead:
+    """The start of a table."""
+
     spelling: NumberFormat
     preamble: str  # the lines above the data, the header among them
     names: tuple[str, ...]  # empty where there is no header row
     first_line: int  # of the data, from 0
     rows: Sequence[Sequence[str]]  # the first rows of data
+    has_row_numbers: bool = False  # pandas' index stands before the columns
+    lines: Sequence[str] = ()  # more rows of data, not yet split
+    _columns: dict[int, NDArray[np.float64]] = field(default_factory=dict, init=False)
 
-    @property
+    @cached_property
     def width(self) -> int:
         """Cells in a typical row, up to its last filled one."""
         return median_high(len(_trimmed(row)) for row in self.rows)
 
+    def column(self, index: int) -> NDArray[np.float64]:
+        """Its first few thousand values, with dates and times of day in seconds."""
+        if index not in self._columns:
+            cells = [row[index] if index < len(row) else "" for row in self._split_lines]
+            try:
+                if self.spelling.decimal_comma:
+                    raise ValueError
+                values = np.array(list(map(float, cells)))
+            except ValueError:
+                numbers = {cell: self.spelling.seconds(cell) for cell in set(cells)}
+                values = np.array([numbers[cell] for cell in cells])
+            self._columns[index] = np.where(np.abs(values) < 1e19, values, np.nan)
+        return self._columns[index]
 
-def read_head(path: Path) -> TableHead:
-    source = Lines(path)
-    lines = list(islice(source, _HEAD_LINES)) or [source.unfinished]
+    @cached_property
+    def _split_lines(self) -> list[list[str]]:
+        lines = (line for line in self.lines if line.strip(" \t,;") and not is_comment(line))
+        return [self.spelling.split(line) for line in lines]
+
+
+def read_opening(path: Path) -> list[str]:
+    source, lines, size = Lines(path), [], 0
+    try:
+        for line in source:
+            lines.append(line)
+            size += len(line)
+            if len(lines) >= _OPENING_LINES or size > _OPENING_CHARACTERS:
+                break
+    except RecordingError:  # reading the rest raises it again, unless the format expects it
+        if len(lines) < _TYPICAL_LINES:
+            raise
+    return lines or [source.unfinished]
+
+
+def parse_head(opening: list[str]) -> TableHead:
+    lines = opening[:_HEAD_LINES]
     text = "\n".join(lines)
     if not text.strip():
         raise RecordingError("it is empty. Copy or record it again.")
@@ -56,8 +98,21 @@ def read_head(path: Path) -> TableHead:
         )
     head = _find_table(lines, _find_spelling(lines))
     if len(head.names) == 1 and head.width == 2 and head.spelling.separator == ",":
-        return _find_table(lines, NumberFormat(";", decimal_comma=True))  # one column
-    return head
+        head = _find_table(lines, NumberFormat(";", decimal_comma=True))  # one column
+    head = _without_column_numbers(head)
+    return replace(head, lines=opening[head.first_line :])
+
+
+def _without_column_numbers(head: TableHead) -> TableHead:
+    """pandas heads unnamed columns with 0, 1, 2 and so on, and its index with nothing."""
+    first = [cell.strip() for cell in head.rows[0]]
+    has_index = not first[0]
+    numbers = first[has_index:]
+    if head.names or len(head.rows) < 2 or numbers != list(map(str, range(max(len(numbers), 2)))):
+        return head
+    return replace(
+        head, first_line=head.first_line + 1, rows=head.rows[1:], has_row_numbers=has_index
+    )
 
 
 def _find_spelling(lines: list[str]) -> NumberFormat:
@@ -67,7 +122,6 @@ def _find_spelling(lines: list[str]) -> NumberFormat:
     for separator in _SEPARATORS:
         rows = [NumberFormat(separator).split(line) for line in typical]
         if median_high(map(len, rows)) > 1:
-            check_signal_count(median_high(map(len, rows)))
             return NumberFormat(separator, uses_decimal_comma(rows))
     return NumberFormat(";", uses_decimal_comma([typical]))
 

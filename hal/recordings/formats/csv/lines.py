@@ -28,7 +28,8 @@ class Lines:
             if max(map(len, [*lines, self.unfinished])) > MAX_LINE_CHARACTERS:
                 raise RecordingError(
                     f"it has a line of over {MAX_LINE_CHARACTERS} characters, which is the limit. "
-                    "A table needs one row a sample and one column a channel."
+                    "A table needs one row a sample and one column a channel: if its rows are "
+                    "channels, transpose it, and if they are epochs, export the continuous EEG."
                 )
             yield from lines
 

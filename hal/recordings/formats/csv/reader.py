@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from operator import itemgetter
@@ -14,18 +15,30 @@ from hal.errors import RecordingError
 from hal.recordings.assembly import assemble
 from hal.recordings.formats.csv.cells import is_comment
 from hal.recordings.formats.csv.dialects import recognise
-from hal.recordings.formats.csv.header import TableHead, read_head
+from hal.recordings.formats.csv.header import TableHead, parse_head, read_opening
 from hal.recordings.formats.csv.lines import Lines
+from hal.recordings.formats.csv.muse_player import is_muse_player, open_muse_player
+from hal.recordings.formats.csv.openbci_sd import is_sd_card, open_sd_card
+from hal.recordings.formats.csv.shape import check_shape
 from hal.recordings.recording import CUT_SHORT, Hints, Recording
 from hal.recordings.signals.columns import Batch, Selection
 
 _BATCH_LINES = 1024
+_BATCH_CHARACTERS = 1 << 22
+_TELLING_LINES = 100
 _MOST_UNREADABLE = 0.2  # of the EEG cells; more is a misread table and not a damaged one
 
 
 def open_table(path: Path, hints: Hints) -> Recording:
-    head = read_head(path)
+    opening = read_opening(path)
+    if is_sd_card(opening[:_TELLING_LINES]):
+        return open_sd_card(path, hints)
+    if is_muse_player(opening[:_TELLING_LINES]):
+        return open_muse_player(path, hints)
+    head = parse_head(opening)
+    check_shape(head)
     dialect = recognise(head)
+    head = replace(head, lines=())
     return assemble(dialect, partial(_read_batches, path, head, dialect.time_column), hints)
 
 
@@ -35,7 +48,7 @@ def _read_batches(
     source = Lines(path)
     parser = _Parser(head, time_column, selection)
     lines = islice(source, head.first_line, None)
-    while some := list(islice(lines, _BATCH_LINES)):
+    while some := _some_of(lines):
         yield parser.parse(some)
     is_cut = source.cut_short or parser.is_cut(source.unfinished)
     if is_cut:
@@ -47,6 +60,16 @@ def _read_batches(
             f"{parser.unreadable} EEG cells hold no number and count as missing; the first is "
             f"{parser.first_unreadable}."
         )
+
+
+def _some_of(lines: Iterator[str]) -> list[str]:
+    """A batch of lines, fewer if they are long."""
+    some: list[str] = []
+    size = 0
+    while len(some) < _BATCH_LINES and size < _BATCH_CHARACTERS and (more := [*islice(lines, 64)]):
+        some += more
+        size += sum(map(len, more))
+    return some
 
 
 class _Parser:
