@@ -48,12 +48,12 @@ class World:
         }
         self._install(patch)
         tables = {
-            "headset": {"source": "scripted"},
+            "headset": {"source": "cyton"},
             "storage": {"trip_log": False},
             "fusion": {"alone": ["sleep", "drowse"], "model": blend(folder / "b", mind=(0, 0))},
             "light": {"kind": "ws2812", "brightness": 1},
-            "sound": {"device": "scripted"},
-            "serial": {"port": "scripted"},
+            "sound": {"device": "cyton"},
+            "serial": {"port": "cyton"},
         }
         self.able_config = Config.model_validate(tables)
         self.unable_config = Config.model_validate(tables | {"policy": {"warn_at": 100}})
@@ -114,7 +114,7 @@ class World:
             self.tick()
         self.is_stalled = False
         if self.detector == "raises":
-            raise ValueError("scripted")
+            raise ValueError("cyton")
         if self.detector == "silent":
             return None
         self.sleep_read_at = self.now
@@ -161,7 +161,7 @@ class _Headset:
         while True:
             world.tick()
             if world.ending == "error":
-                raise RuntimeError("scripted")
+                raise RuntimeError("cyton")
             if world.ending == "stop":
                 world.daemon.close()
             position += HOP * (world.headset != "hung")
