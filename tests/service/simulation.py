@@ -52,8 +52,8 @@ class World:
             "storage": {"trip_log": False},
             "fusion": {"alone": ["sleep", "drowse"], "model": blend(folder / "b", mind=(0, 0))},
             "light": {"kind": "ws2812", "brightness": 1},
-            "sound": {"device": "cyton"},
-            "serial": {"port": "cyton"},
+            "sound": {"device": "scripted"},
+            "serial": {"port": "scripted"},
         }
         self.able_config = Config.model_validate(tables)
         self.unable_config = Config.model_validate(tables | {"policy": {"warn_at": 100}})
@@ -114,7 +114,7 @@ class World:
             self.tick()
         self.is_stalled = False
         if self.detector == "raises":
-            raise ValueError("cyton")
+            raise ValueError("scripted")
         if self.detector == "silent":
             return None
         self.sleep_read_at = self.now
@@ -161,7 +161,7 @@ class _Headset:
         while True:
             world.tick()
             if world.ending == "error":
-                raise RuntimeError("cyton")
+                raise RuntimeError("scripted")
             if world.ending == "stop":
                 world.daemon.close()
             position += HOP * (world.headset != "hung")
