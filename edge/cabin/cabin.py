@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 from edge.cabin import patterns
@@ -60,6 +61,7 @@ class Cabin:
             self._cause = unanswered.cause
             held = self._held(unanswered.level)
             self._shown = _Shown(held, now + START_GRACE_S, held, now)
+        self._chimes = unanswered is None
         self._reminder = Reminder()
         self._sounders = _sounders(sections)
         self._mute_until = -math.inf
@@ -165,6 +167,8 @@ class Cabin:
 
     def _show(self, status: Status, cue: Cue) -> None:
         now, before = time.monotonic(), self._cue().status
+        if not self._chimes:
+            cue = replace(cue, tones=tuple(tone for tone in cue.tones if tone != patterns.CHIME))
         if status.level < Level.WARNING:
             self._shown = _Shown(cue, now + STATUS_LIFE_S)
         else:

@@ -27,7 +27,7 @@ def frames(frame, seconds, channels=EEG):
     """Moves the frame on, half a second at a time."""
     frame.artifacts[:] = [flags for flags, _ in channels]
     frame.levels_db[:] = [levels for _, levels in channels]
-    frame.intact[:] = frame.artifacts == 0
+    frame.good[:] = frame.intact[:] = frame.artifacts == 0
     frame.samples()[:] = channels != ABSENT
     frame.quality = float(frame.intact.mean())
     for _ in range(round(2 * seconds)):

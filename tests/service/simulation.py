@@ -36,6 +36,10 @@ class Killed(BaseException):
     """The process is gone: none of its code runs after this."""
 
 
+class _Broken(Killed):
+    """Carries a failed check out of a hung detector."""
+
+
 class World:
     """Everything outside the service. `on_tick` changes it, and judges what the service shows."""
 
@@ -71,14 +75,16 @@ class World:
     def run(self):
         """One life of the process. It ends as `ending` says: kill, error or stop."""
         self.ending, self.outputs, self.fed_at = None, [], self.now
+        self.has_raised = False
         notifier = SimpleNamespace(progress=self._feed_watchdog, stopping=lambda: None)
         self.daemon = running = daemon.Daemon(self.config, None, notifier).__enter__()
         try:
             for _ in running.updates():
                 pass
-        except Killed:
+        except (Killed, AssertionError) as end:
             os.close(running._storage._checkpoint._lock)  # as the kernel would
-            running._open.pop_all()
+            if type(end) is not Killed:
+                raise (end.__cause__ or end) from None
         except RuntimeError as error:
             running.__exit__(RuntimeError, error, None)
         else:
@@ -111,9 +117,13 @@ class World:
     def _read_sleep(self):
         while self.detector == "hangs":
             self.is_stalled = True
-            self.tick()
+            try:
+                self.tick()
+            except AssertionError as broken:  # the runner would take it for the detector's own
+                raise _Broken from broken
         self.is_stalled = False
-        if self.detector == "raises":
+        self.has_raised = self.detector == "raises"
+        if self.has_raised:
             raise ValueError("scripted")
         if self.detector == "silent":
             return None
@@ -184,7 +194,7 @@ class _FrontEnd:
                 frame.count += 1
             else:
                 next(frames(frame, TICK_S, channels))
-                frame.good[:], self._channels = frame.intact, channels
+                self._channels = channels
             yield frame
 
 

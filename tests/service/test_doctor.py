@@ -1,9 +1,11 @@
 import subprocess
 import sys
+from contextlib import closing
 
 from edge.config import Config
 from edge.service import checks
-from edge.service.storage import profiles
+from edge.service.status_socket import StatusServer
+from edge.service.storage import paths, profiles
 from hal.emulators.emulator import Emulator
 from hal.emulators.registry import firmware_for
 from hal.emulators.simulated_drive import SimulatedDrive
@@ -30,6 +32,17 @@ def test_every_fault_is_listed_with_its_cure(config, stored, tmp_path):
     cures = ["usermod", "Plug", "alarm cannot sound", "Change its owner", "Delete it"]
     assert done.returncode == 1, done.stderr
     assert all(cure in fault for cure, fault in zip(cures, faults, strict=True))
+
+
+def test_a_stalled_loop_is_a_fault_whatever_it_last_said(cli, config, monkeypatch):
+    path = config("muse")
+    with closing(StatusServer(paths.make_runtime_folder())) as server:
+        server.publish({"config": str(path), "source": "muse", "state": "alert", "faults": {}})
+        assert cli("doctor", "--config", path)[0] == 0
+        monkeypatch.setattr("edge.service.status_socket.STALLED_AFTER_S", -1)
+        status, shown = cli("doctor", "--config", path)
+        assert server.answer()["state"] == "no_signal"
+    assert status == 1 and "FAULT  service: it stalled" in shown
 
 
 def test_a_wrong_config_is_status_2(cli, config):

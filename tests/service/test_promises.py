@@ -7,6 +7,7 @@ import random
 from collections import Counter, defaultdict
 
 from edge.cabin import patterns
+from hal.faults import Fault, FaultKind
 from hal.status import Level
 from tests.service.simulation import TICK_S, World
 
@@ -167,7 +168,7 @@ class Drive:
             report = world.daemon._status_server.answer()
             is_told = report["state"] == "no_signal" or {"warning", "alarm"} & set(report["faults"])
             self.check("the status tells that it could not", is_told)
-        has_fault = world.gyroscope_fails or world.detector == "raises"
+        has_fault = world.gyroscope_fails or world.has_raised
         if self.lasted("fault", has_fault and not world.is_stalled) >= 3 and line:
             self.check("every fault reaches the fault bits", int(line[12], 16) & 0x80)
         is_well = not (is_unable or has_fault or world.dead or world.loop_every_s)
@@ -183,17 +184,33 @@ class Drive:
             self.check("a parked driver is not reminded", not is_reminded)
 
 
+def test_a_headset_that_stays_hung_starves_the_watchdog(monkeypatch, tmp_path):
+    world = World(monkeypatch, tmp_path)
+    world.reset(world.able_config, on_tick=lambda: None)
+    hang = Fault("headset", FaultKind.HUNG, "it hangs.")
+    monkeypatch.setattr("tests.service.simulation._Headset.faults", [hang])
+    world.headset, began = "hung", world.now
+    world.run()
+    assert (world.ending, round(world.now - began)) == ("kill", 40)
+    assert world.summary == "not monitoring"
+
+
 def test_the_service_keeps_its_promises(monkeypatch, tmp_path):
-    world, seen = World(monkeypatch, tmp_path), Counter()
+    world, seen, broken = World(monkeypatch, tmp_path), Counter(), []
     logging.disable()
     try:
         for seed in range(SEQUENCES):
             if seed % 1000 == 999:
                 print(f"sequence {seed + 1}", flush=True)
-            Drive(world, seed, seen).run()
+            try:
+                Drive(world, seed, seen).run()
+            except AssertionError as story:
+                broken.append(seed)
+                print(story, flush=True)
             for script in world.scripts.values():
                 script.built.clear()
     finally:
         logging.disable(logging.NOTSET)
     print(*(f"{count:>9}  {promise}" for promise, count in seen.most_common()), sep="\n")
+    assert not broken
     assert len(seen) == 19 and min(seen.values()) > 0, "a promise was never put to the test"

@@ -20,6 +20,7 @@ from hal.emulators.faults import InjectedFault
 from hal.emulators.registry import firmware_for
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.recordings import open_recording
+from tests.cabin.rigs import Pty
 from tests.service.support import Run, until, without_root_powers
 
 
@@ -121,6 +122,50 @@ def test_after_a_crash_a_sleeping_driver_is_not_learnt_as_alert(cli, config, sle
             assert run.stop() == 0
     assert [trip.header["baseline"] for trip in list_trips()] == ["new", "resumed"]
     assert not list(paths.own_runtime_folder().glob("baseline-*"))
+
+
+def test_an_alarm_is_back_after_a_kill_with_the_headset_off_until_it_is_answered(
+    cli, config, sleeper, tmp_path
+):
+    def alarms():
+        return list(paths.own_runtime_folder().glob("alarm-*.json"))
+
+    receiver = Pty(tmp_path / "receiver")
+    with cyton(sleeper, speed=300) as emulator:
+        path = config(emulator.source, wiring(emulator) + f'[serial]\nport = "{receiver.path}"')
+        with Run("--config", path) as run:
+            run.until(lambda: any('"level": 3' in each.read_text() for each in alarms()))
+            run.until(lambda: list_trips() and list_trips()[0].header)
+            assert " running" in cli("trips")[1]
+    assert " killed" in cli("trips")[1].splitlines()[2]
+    receiver.read()
+    receiver.received = b""
+    with Run("--config", path, "--no-wait") as run:
+        first = run.until(receiver.sentences)[0]
+        assert (first["state"], first["level"]) == ("no_signal", "3")
+        run.until(lambda: len(run.updates) > 2)
+        assert {update["level"] for update in run.updates} == {3}
+        receiver.write(b"$WLACK,1*4F\r\n")
+        assert run.process.wait(60) == 2  # only now does it give up on the headset
+    assert not alarms() and {line["enabled"] for line in receiver.sentences()} == {"1"}
+    receiver.unplug()
+
+
+def test_a_config_that_cannot_warn_says_so_and_a_frozen_run_is_found(
+    cli, config, tmp_path, monkeypatch
+):
+    path = config(f"cyton:{tmp_path}/none", "[policy]\nwarn_at = 100")
+    assert cli("doctor", "--config", path, "--config-only")[0] == 0
+    status, shown = cli("doctor", "--config", path)
+    assert (
+        status == 1 and "FAULT  config: this config cannot warn of sleep: policy.warn_at" in shown
+    )
+    with Run("--config", path) as run:
+        run.says("cannot warn of sleep: policy.warn_at")
+        run.until(lambda: "not monitoring; cannot warn of sleep" in cli("status")[1])
+        run.process.send_signal(signal.SIGSTOP)
+        monkeypatch.setattr("edge.service.status_socket._ANSWER_WAIT_S", 0.2)
+        until(lambda: "FAULT  service: it does not answer" in cli("doctor", "--config", path)[1])
 
 
 @pytest.mark.parametrize("disk", ["size=4k", "ro"], ids=["full", "read-only"])

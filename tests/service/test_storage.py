@@ -2,6 +2,7 @@ import json
 import logging
 import os
 import threading
+import zlib
 
 import pytest
 
@@ -95,6 +96,28 @@ def test_fault_18_a_profile_is_whole_or_ignored(stored, monkeypatch):
     for damaged in (*(content[:n] for n in range(len(content))), content.replace(b"2.5", b"9.5")):
         path.write_bytes(damaged)
         assert profiles.load_profile(path) is None
+
+
+def test_a_damaged_profile_is_a_fault_until_it_is_learnt_anew(stored):
+    store = open_storage(driver={"name": "sam"})
+    assert store.faults == []
+    store.close(crashed=False, baseline=BASELINE)
+    profiles.profile_path(stored, "sam", "cyton").write_text("{")
+    store = open_storage(driver={"name": "sam"})
+    assert [fault.part for fault in store.faults] == ["profile"]
+    assert "sam.cyton.json is damaged" in store.faults[0].message
+    store.keep_baseline(lambda: BASELINE)
+    until(lambda: not store.faults)
+    store.close(crashed=False)
+
+
+def test_the_first_releases_checkpoint_opens(tmp_path):
+    content = {"boot_id": clock.boot_id(), "monotonic_s": 5.0, "baseline": BASELINE}
+    document = {"version": 1, "crc32": zlib.crc32(json.dumps(content).encode()), "content": content}
+    (tmp_path / "baseline-7692c3ad3540bb80.json").write_text(json.dumps(document))
+    checkpoint = Checkpoint(tmp_path, "one", lambda: 6.0)
+    assert (checkpoint.load(), checkpoint.load_unanswered()) == (BASELINE, None)
+    checkpoint.close(keep=False)
 
 
 def test_a_disk_that_hangs_holds_up_no_call_and_is_reported(monkeypatch):

@@ -71,6 +71,18 @@ def test_a_long_trip_is_summed_from_its_end_alone(stored):
     assert summary.started and not summary.ended_cleanly and not list(find_trip("1").events())
 
 
+def test_learning_is_not_monitored_time_even_where_older_totals_say_so(stored):
+    states = [State.LEARNING] * 70 + [State.ALERT] * 60
+    logbook(stored).write([entry(update_at(n + 1.0, state)) for n, state in enumerate(states)])
+    log = find_trip("1").folder / layout.LOG_NAME
+    older = log.read_text().replace('"monitored_s":50.0,"learning_s":70.0', '"monitored_s":120.0')
+    assert older != log.read_text()
+    for text in (log.read_text(), older):
+        log.write_text(text)
+        summary = find_trip("1").summary()
+        assert (summary.monitored_s, summary.learning_s) == (60, 70)
+
+
 def test_files_are_private_whatever_the_umask(stored):
     before = os.umask(0)
     try:

@@ -23,6 +23,7 @@ from edge.service.wording import as_duration, describe
 from hal.errors import ConfigError
 from hal.faults import Fault
 from hal.outputs.settings import CabinSections
+from hal.text import printable
 
 _SLOWEST = 0.01
 _CONNECT_S = 5.0  # for the outputs, before the first sample
@@ -54,6 +55,8 @@ def command(
     config = load_config(config_path)
     with closing(open_file(file, hints)) as recording:
         monitor = Monitor(recording.info, config, unattended=True)
+        for fault in monitor.health_faults:
+            click.echo(printable(f"Note: {fault}"), err=True)
         summary = Summary(monitor)
         with open_cabin(config if speed else CabinSections()) as cabin:
             cabin.wait_until_tried(_CONNECT_S)

@@ -1,0 +1,104 @@
+"""Whether the monitor knows that it could not warn of sleep."""
+
+import pytest
+
+from edge.config import load_config
+from edge.detectors.base import Reading
+from edge.monitor.monitor import Monitor
+from hal.stream import StreamInfo
+from tests.loop.scripted import ABSENT, ALERT, ASLEEP, EEG, Script
+
+MUSE = StreamInfo(256.0, ("TP9", "AF7", "AF8", "TP10"))
+
+
+def faults(monitor):
+    return {fault.part: fault.message for fault in monitor.health_faults}
+
+
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {},
+        {"policy": {"warn_at": 90, "asleep_alarm_s": 600, "drowsy_snooze_s": 600}},
+        {"policy": {"drowsy_alarm_s": 600, "asleep_alarm_s": 60, "asleep_snooze_s": 60}},
+        {"fusion": {"alone": ["rissa"]}, "detectors": {"off": ["eyes", "sleep", "spindles"]}},
+    ],
+    ids=str,
+)
+def test_a_config_that_can_warn_of_sleep(tables):
+    assert faults(Monitor(MUSE, load_config(tables))) == {}
+
+
+@pytest.mark.parametrize(
+    ("tables", "named"),
+    [
+        ({"policy": {"warn_at": 100}}, "policy.warn_at is 100"),
+        ({"fusion": {"alone": []}}, "Add one of these to fusion.alone: rissa"),
+        ({"fusion": {"alone": ["eyes"]}}, "fusion.alone"),
+        (
+            {"detectors": {"off": ["eyes", "sleep", "spindles"]}},
+            "sleep is off: it is listed in det",
+        ),
+        ({"policy": {"asleep_snooze_s": 61}}, "policy.asleep_snooze_s = 61"),
+        ({"policy": {"asleep_alarm_s": 300, "drowsy_alarm_s": 300}}, "policy.asleep_alarm_s = 300"),
+        ({"fusion": {"alone": ["rissa"]}, "policy": {"drowsy_alarm_s": 99}}, "drowsy_alarm_s = 99"),
+        ({"fusion": {"alone": ["rissa"]}, "policy": {"drowsy_snooze_s": 99}}, "drowsy_snooze_s"),
+    ],
+    ids=str,
+)
+def test_a_config_that_cannot_still_starts_and_names_the_key(tables, named):
+    (message,) = faults(Monitor(MUSE, load_config(tables))).values()
+    assert "cannot warn of sleep" in message and named in message
+
+
+@pytest.mark.parametrize(("evidence", "is_able"), [(55, True), (45, False)])
+def test_the_blend_counts_by_its_weights(trip, evidence, is_able):
+    scripts = {"fast": Script(), "slow": Script(in_sleep=Reading(0, evidence))}
+    drive = trip(scripts | {"idle": Script(in_sleep=ASLEEP)})
+    assert ("warning" not in faults(drive.monitor)) == is_able
+
+
+def watched(trip):
+    drive = trip({"fast": Script(in_sleep=ASLEEP), "slow": Script()}, unattended=True)
+    drive.drive(5)
+    return drive
+
+
+@pytest.mark.parametrize("says", [None, RuntimeError("broken")])
+def test_it_is_told_while_the_detector_that_could_warn_has_no_value(trip, says):
+    drive = watched(trip)
+    assert drive.drive(4.5, fast=says) == [(5.5, "alert", 0)] and not faults(drive.monitor)
+    drive.drive(0.5)
+    assert "cannot warn of sleep now" in faults(drive.monitor)["warning"]
+    drive.drive(4.5, fast=ALERT)
+    assert faults(drive.monitor)
+    drive.drive(4)
+    assert not faults(drive.monitor)
+
+
+def test_a_lost_signal_is_no_such_fault_and_it_never_comes_back_looking_well(trip):
+    drive = watched(trip)
+    drive.drive(30, ABSENT, fast=None)
+    assert not faults(drive.monitor)
+    assert drive.drive(2)[-1] == (37, "alert", 0) and "warning" in faults(drive.monitor)
+
+
+def test_a_detector_that_cannot_be_built_is_not_blamed_on_the_config(trip):
+    script = Script(in_sleep=ASLEEP)
+    script.on_build = iter([]).__next__
+    drive = trip({"fast": script, "slow": Script()}, unattended=True)
+    assert "cannot warn of sleep now" in faults(drive.monitor)["warning"]
+    script.on_build = lambda: None
+    drive.drive(20)
+    assert not faults(drive.monitor)
+
+
+def test_few_good_electrodes_are_named_after_ten_seconds(trip):
+    drive = watched(trip)
+    one_lost = (EEG[0], ABSENT[1])
+    drive.drive(9.5, one_lost)
+    assert not faults(drive.monitor)
+    drive.drive(0.5, one_lost)
+    assert "give no EEG (C4)" in faults(drive.monitor)["electrodes"]
+    drive.drive(10)
+    assert not faults(drive.monitor)
