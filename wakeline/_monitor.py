@@ -71,7 +71,7 @@ class Monitor:
         return list(self._monitor.push(block))
 
     def acknowledge(self) -> None:
-        """The driver pressed the button. Nothing else ends an alarm in a moving vehicle."""
+        """The driver pressed the button. Nothing else ends an alarm."""
         self._monitor.acknowledge()
 
     def snapshot(self) -> dict[str, Any] | None:
@@ -85,7 +85,7 @@ class Monitor:
 
     @property
     def parked(self) -> bool:
-        """Set it while the vehicle is parked: the state is still given, but no warning."""
+        """Set it while the vehicle is parked: the state is still given, but no new warning."""
         return self._monitor.parked
 
     @parked.setter
