@@ -48,6 +48,7 @@ class SerialPort:
         self._has_backlog = False
         self._partial_line = b""
         self._unproven_lines = 0
+        self._hides_backlog = False
         try:
             self._port = serial.Serial(
                 path, baud, timeout=0, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
@@ -98,12 +99,13 @@ class SerialPort:
             holds_only_blanks = not written and self._unproven_lines == _PROOF_LINES
             if not (is_whole or holds_only_blanks):
                 self._port.reset_output_buffer()
-                if not waiting:
-                    self._fill_with_blank_lines()
-        if not is_whole or waiting > (0 if self._unproven_lines else _MAX_LINE_BYTES):
-            self._unproven_lines = _PROOF_LINES
-        elif self._unproven_lines:
-            self._unproven_lines -= 1
+                self._hides_backlog = not waiting
+            if not is_whole or waiting > (0 if self._unproven_lines else _MAX_LINE_BYTES):
+                self._unproven_lines = _PROOF_LINES
+            elif self._unproven_lines:
+                self._unproven_lines -= 1
+            if self._unproven_lines and self._hides_backlog:
+                self._fill_with_blank_lines()
         return not self._unproven_lines
 
     def _write_now(self, data: bytes) -> int:

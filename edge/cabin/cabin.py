@@ -198,7 +198,9 @@ class Cabin:
 def _sounders(sections: CabinSections) -> list[str]:
     """The outputs that sound the alarm. With none in the cabin, it is left to a receiver."""
     names = [output.name for output in configured_outputs(sections)]
-    silent = {"light", "button", *([] if sections.can and sections.can.send_status else ["can"])}
+    silent = {"light", "button", "lsl"}
+    if not (sections.can and sections.can.send_status):
+        silent.add("can")
     return [name for name in names if name in _SOUNDERS] or [
         name for name in names if name not in silent
     ]

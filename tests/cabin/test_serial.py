@@ -1,5 +1,7 @@
+import fcntl
 import re
-import time
+import struct
+import termios
 from contextlib import closing
 from pathlib import Path
 
@@ -80,11 +82,15 @@ def test_a_port_that_fills_is_reported_and_old_lines_are_not_sent_late(pty):
         assert pty.read().count(b",alert,") <= 1
 
 
+def unread_bytes(pty):
+    return struct.unpack("i", fcntl.ioctl(pty.fd, termios.FIONREAD, bytes(4)))[0]
+
+
 def test_a_port_that_nobody_reads_works_again_only_once_somebody_does(pty):
     with closing(SerialPort(pty.path, 115_200)) as port:
-        for _ in range(3):  # the kernel moves a little on to the far side, in its own time
-            until(lambda: not port.write_line(PRESS), pty.fill)
-            time.sleep(0.05)
+        # The kernel moves 4 KiB on to the far side in its own time, which makes room once.
+        until(lambda: unread_bytes(pty) >= 4095, pty.fill)
+        until(lambda: not port.write_line(PRESS), pty.fill)
         assert not any(port.write_line(PRESS) for _ in range(2000))
         until(lambda: port.write_line(RELEASE), pty.read)
 
