@@ -4,6 +4,7 @@ Its physics is not the product's: the exact three-shell series, another skull, a
 are a few degrees off their places.
 """
 
+import sys
 from collections import Counter
 from typing import NamedTuple
 
@@ -101,12 +102,14 @@ class Head:
 class Trial(NamedTuple):
     place: int | None  # the planted source's in the ranking, from 1; None if it is not in it
     candidates: int
+    peaks_outside: bool  # its true map is strongest outside the region, as a tilted dipole's can be
 
 
 def planted_trial(seed):
     head = Head(seed, seconds=110)
     source = head.rng.uniform(6, 12) * head.rhythm()
-    planted = np.outer(head.cortical_map(head.rng.choice(PLANTING_SITES)), source)
+    scalp_map = head.cortical_map(head.rng.choice(PLANTING_SITES))
+    planted = np.outer(scalp_map, source)
     samples = head.surroundings() + planted
     rissa = Rissa(stream(EPOC), RissaSettings())
     for frame in frames(stream(EPOC), samples):
@@ -116,7 +119,8 @@ def planted_trial(seed):
     ranking = rissa.rankings["frontal_central"]
     likeness = [likeness_to(source, component, samples) for component in ranking]
     found = max(likeness, default=0) > 0.7  # half its variance, so that no other can match too
-    return Trial(int(np.argmax(likeness)) + 1 if found else None, len(ranking))
+    outside = not EPOC[np.abs(scalp_map).argmax()].startswith(("AF", "F"))
+    return Trial(int(np.argmax(likeness)) + 1 if found else None, len(ranking), outside)
 
 
 def likeness_to(source, component, samples, channels=EPOC):
@@ -129,6 +133,8 @@ def likeness_to(source, component, samples, channels=EPOC):
 
 
 if __name__ == "__main__":
-    trials = [planted_trial(seed) for seed in range(FIRST_UNSEEN_SEED, FIRST_UNSEEN_SEED + 500)]
+    count = int(sys.argv[1]) if sys.argv[1:] else 500
+    trials = [planted_trial(FIRST_UNSEEN_SEED + index) for index in range(count)]
     print("places:", dict(Counter(trial.place for trial in trials)))
+    print("missing:", [trial for trial in trials if trial.place is None])
     print("mean candidates:", np.mean([trial.candidates for trial in trials]))

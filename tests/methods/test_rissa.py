@@ -13,6 +13,7 @@ from edge.detectors.rissa.ica import Infomax
 from edge.detectors.rissa.settings import RissaSettings
 from edge.monitor.detector_state import restore_snapshot, take_snapshot
 from hal.errors import ConfigError
+from hal.recordings import open_recording
 from tests.methods.planted_head import EPOC, Head, likeness_to
 from tests.methods.replaying import (
     RATE_HZ,
@@ -277,3 +278,24 @@ def test_memory_stays_level_through_refits():
     assert len(levels) > 3
     assert np.ptp(levels) < 16_000  # a ranking holds more components at one time than at another
     assert peaks[0] < 128_000
+
+
+@pytest.mark.parametrize("name", ["workload", "awake-epoc", "nback-epoc", "lapses", "awake-muse"])
+def test_no_real_component_is_placed_in_a_region_that_its_map_contradicts(data, name):
+    regions = {"front": RissaSettings().regions[REGION], "back": {"sites": ("P3", "P4", "Oz")}}
+    rows = {"front": ("Fp", "AF", "F", "FC", "FT", "C"), "back": ("CP", "P", "PO", "O")}
+    if name == "awake-muse":
+        del regions["back"]
+    peaks = []
+    for path in sorted((data / name).glob("*.edf"))[:3]:
+        recording = open_recording(path)
+        rissa = Rissa(recording.info, RissaSettings(regions=regions))
+        samples = np.hstack([block.microvolts() for block in recording.blocks()])
+        for frame in frames(recording.info, samples):
+            rissa.update(frame, learn=True)
+            if rissa.fits:
+                break
+        for region, ranking in rissa.rankings.items():
+            peaks += [(region, c.channels[np.abs(c.scalp_map).argmax()]) for c in ranking]
+    assert len(peaks) >= 3
+    assert [(r, site) for r, site in peaks if site.rstrip("z0123456789") not in rows[r]] == []

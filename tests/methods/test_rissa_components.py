@@ -132,4 +132,4 @@ def test_the_planted_source_is_ranked_first_among_blinks_and_muscle():
     assert np.mean([trial.place == 1 for trial in trials]) >= 0.91
     assert {trial.place for trial in trials if trial.place} <= {1, 2}
     # With more sources than channels, ICA now and then gives the network nothing to find.
-    assert np.mean([trial.place is None for trial in trials]) <= 0.02
+    assert np.mean([trial.place is None for trial in trials if not trial.peaks_outside]) <= 0.02

@@ -33,6 +33,11 @@ class Component:
     factors: Factors
     goodness: float  # 0-1
 
+    @property
+    def peak(self) -> str:
+        """The channel at which its map is strongest."""
+        return self.channels[int(np.argmax(self.scalp_map))]
+
 
 def directions(channels: Sequence[str]) -> Floats:
     """(channels, 3) unit vectors; zeros for a name with no position."""

@@ -67,6 +67,11 @@ class Area:
         self.channels = np.array(
             [c in settings.sites or self.holds(p) for c, p in zip(channels, points, strict=True)]
         )
+        self._names = {c for c, inside in zip(channels, self.channels, strict=True) if inside}
+
+    def holds_component(self, component: Component) -> bool:
+        """Its map must agree with its dipole, which may lie far off when it is deep or fits ill."""
+        return component.peak in self._names and self.holds(component.dipole.position)
 
     def holds(self, point: tuple[float, float, float]) -> bool:
         """Whether the point lies under the region, seen from the head's centre."""
@@ -112,7 +117,7 @@ class Region:
         np.log(self._alert[:, 0] / self._alert[:, 1], out=self._alert_log_ratios)
 
     def choose(self, fit: Fit, baseline: CrossSpectrum, window: Window) -> None:
-        inside = (c for c in fit.components if self._area.holds(c.dipole.position))
+        inside = filter(self._area.holds_component, fit.components)
         self.ranking = tuple(sorted(inside, key=lambda component: -component.goodness))
         self.chosen = self._source = None
         covered = not np.count_nonzero(fit.channels > baseline.members)

@@ -93,7 +93,7 @@ def _region(name: str, chosen: Component, choice: Choice, fits: int) -> Markup:
 
 
 def _peak(component: Component) -> str:
-    return shortened(component.channels[int(np.argmax(component.scalp_map))], 24)
+    return shortened(component.peak, 24)
 
 
 def _factors(component: Component) -> list[tuple[Content, ...]]:
