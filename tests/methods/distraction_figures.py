@@ -116,8 +116,9 @@ def awake(data):
             warnings += episode_starts(t[(t >= 120) & (level >= Level.WARNING)]).sum()
         known = np.array(values)[np.isfinite(values)]
         print(
-            f"{name}: a value {len(known) / len(values):.1%} of the time, {np.mean(known < 50):.1%} "
-            f"of them under 50; with raises_level, {warnings} warnings in {len(values) / 7200:.2f} h"
+            f"{name}: a value {len(known) / len(values):.1%} of the time,",
+            f"{np.mean(known < 50):.1%} of them under 50;",
+            f"with raises_level, {warnings} warnings in {len(values) / 7200:.2f} h",
         )
 
 

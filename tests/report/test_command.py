@@ -69,7 +69,7 @@ def test_a_cut_trip_with_raw_eeg_shows_the_warnings_that_the_driver_had(wakeline
     browser = visit(report(wakeline, tmp_path, folder))
     assert text_of(browser, "#summary h2") == "1 warning in 30 s"  # a replay would give none
     assert "cut off" in text_of(browser, "#summary")
-    assert len(all_of(browser, ".electrode")) == 8
+    assert len(all_of(browser, ".electrode")) == len(all_of(browser, ".eeg path.line")) == 8
     assert all_of(browser, "#spectrogram img")
 
 

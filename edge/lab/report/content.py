@@ -7,6 +7,7 @@ from itertools import islice
 from edge.config import Config
 from edge.lab.report.signal import Signal
 from edge.lab.report.timeline import Columns, Timeline
+from edge.monitor.causes import MonitorCauses
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
 from edge.service.storage.trips import Trip, TripEvent
@@ -39,12 +40,12 @@ def report_of_source(
     title: str, source: Source, duration_s: float, config: Config, progress: Progress | None = None
 ) -> Report:
     """The drive as `wakeline replay` plays it."""
-    timeline = Timeline(Columns(duration_s))
     monitor = Monitor(source.info, config, unattended=True)
+    timeline = Timeline(Columns(duration_s), MonitorCauses(monitor, config))
     signal = Signal(monitor, timeline.columns)
     for update in _replay(source, monitor, duration_s, progress):
         timeline.add(update)
-        signal.add()
+        signal.add(timeline.warnings)
     return Report(title, _stream_facts(source.info), timeline, signal, config.policy.warn_at)
 
 
@@ -78,7 +79,7 @@ def _add_raw_eeg(report: Report, trip: Trip, config: Config, progress: Progress 
     monitor = Monitor(recording.info, config, unattended=True)
     report.signal = Signal(monitor, report.timeline.columns)
     for _ in _replay(recording, monitor, recording.duration_s, progress):
-        report.signal.add()
+        report.signal.add(report.timeline.warnings)
     report.signal.warns_alone.clear()  # of this replay, which the logged scores need not match
     report.facts += _stream_facts(recording.info)
     report.notices += [

@@ -1,4 +1,4 @@
-"""The sections on the drive: its timeline, its warnings, and each detector's trace."""
+"""The sections on the drive: its timeline, its events, and each detector's trace."""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -8,10 +8,9 @@ import numpy as np
 from edge.lab.report.content import Report
 from edge.lab.report.markup import Content, Markup, legend, note, section, shortened, table, tag
 from edge.lab.report.signal import Signal
-from edge.lab.report.summary import STATE_WORDS, counted, in_words
+from edge.lab.report.summary import STATE_WORDS, counted
 from edge.lab.report.timeline import Columns, Series, Timeline
 from edge.lab.report.tracks import as_readings, drawing, line, rule, spans, time_axis, track
-from edge.monitor.episodes import SEPARATE_WARNINGS_S
 from edge.service.wording import as_duration
 from hal.recordings.events import Event
 from hal.status import Level, State
@@ -70,30 +69,10 @@ def quality_track(timeline: Timeline) -> Markup:
     return _percent_track("low", "Quality, all electrodes", timeline.quality, timeline)
 
 
-def warnings_section(timeline: Timeline) -> Markup | None:
-    rows = [
-        (
-            _jump(warning.start_s, warning.end_s),
-            in_words(max(warning.duration_s, 1)),
-            STATE_WORDS[warning.cause],
-            tag(f"span.chip.{warning.level.name.lower()}", warning.level.name.lower()),
-        )
-        for warning in timeline.warnings[:_MOST_ROWS]
-    ]
-    if not rows:
-        return None
-    return section(
-        "warnings",
-        "Warnings",
-        note(f"Those within {SEPARATE_WARNINGS_S:g} s of each other count as one."),
-        _long_table(("At", "For", "Cause", "Reached"), rows, len(timeline.warnings)),
-    )
-
-
 def trip_events_section(report: Report) -> Markup | None:
     rows = [
         (
-            _jump(event.t, event.t),
+            jump(event.t, event.t),
             _TRIP_EVENT_WORDS.get(event.kind, shortened(event.kind)),
             shortened(": ".join(filter(None, (event.part, event.message))), 400),
         )
@@ -217,7 +196,8 @@ def _brief(value: float) -> str:
     return f"{value:.0f}" if 10 <= abs(value) < 1e4 else f"{round(value, 2) + 0:.2g}"
 
 
-def _jump(start_s: float, end_s: float) -> Markup:
+def jump(start_s: float, end_s: float) -> Markup:
+    """A link that zooms the charts to this time."""
     return tag("a", as_duration(start_s), href="#timeline", data_from=start_s, data_to=end_s)
 
 

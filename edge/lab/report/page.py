@@ -10,6 +10,7 @@ from edge.lab.report.markup import Markup, join, shortened, tag
 from edge.lab.report.scalp import component_section
 from edge.lab.report.summary import in_words, summary_section
 from edge.lab.report.timeline import Columns
+from edge.lab.report.warning_list import warnings_section
 
 
 def render(report: Report) -> str:
@@ -22,7 +23,7 @@ def render(report: Report) -> str:
         summary_section(report),
         drive.timeline_section(report),
         eeg.spectrogram_section(signal, columns) if signal else None,
-        drive.warnings_section(report.timeline),
+        warnings_section(report),
         drive.trip_events_section(report),
         eeg.quality_section(report),
         drive.detectors_section(report),

@@ -1,5 +1,6 @@
 """What the monitor saw of the EEG itself: spectra, contact, artifacts and chosen components."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,9 @@ from edge.detectors.rissa.components import Component
 from edge.detectors.rissa.detector import Rissa
 from edge.dsp.frame import WINDOW_HOPS, Artifact
 from edge.dsp.spectra import FREQUENCIES_HZ, POWER_FLOOR
+from edge.lab.report.excerpts import Excerpts
 from edge.lab.report.timeline import Columns, Values
+from edge.monitor.episodes import Episode
 from edge.monitor.monitor import Monitor
 
 _FLAGS = np.array([int(artifact) for artifact in Artifact])
@@ -39,14 +42,16 @@ class Signal:
         self.warns_alone = {name: np.zeros(columns.count, np.bool_) for name in self.detectors}
         self._decibels = np.zeros((len(FREQUENCIES_HZ), columns.count))
         self._spectra = np.zeros(columns.count)
-        rissa = monitor.detectors.get("rissa")
-        self._rissa = rissa if isinstance(rissa, Rissa) else None
-        self.choices = {region: Choice() for region in self._rissa.chosen} if self._rissa else {}
-        self.fits = 0
+        self.excerpts = Excerpts(self.channels, monitor.frame)
+        self.choices: dict[str, Choice] = {}
+        self.fits = 0  # over all of the detector's restarts
+        self._rissa: Rissa | None = None
+        self._rissa_fits = 0
 
-    def add(self) -> None:
+    def add(self, warnings: Sequence[Episode]) -> None:
         """Takes in the monitor's newest frame."""
         frame = self._monitor.frame
+        self.excerpts.add(frame, warnings)
         if frame.count <= WINDOW_HOPS:  # its window still reaches back before the first sample
             return
         column = self._columns.at(frame.t - frame.grid.hop_s / 2)
@@ -59,10 +64,9 @@ class Signal:
             self._decibels[:, column] += 10 * np.log10(frame.power[best] + POWER_FLOOR).mean(axis=0)
             self._spectra[column] += 1
         for name, reading in self._monitor.readings.items():
-            self.warns_alone[name][column] |= reading.warns
-        if self._rissa and self._rissa.fits > self.fits:
-            self.fits = self._rissa.fits
-            self._note_choices(self._rissa, frame.t)
+            if name in self.warns_alone:  # not so for one that failed to start, and then came up
+                self.warns_alone[name][column] |= reading.warns
+        self._follow_rissa(frame.t)
 
     @property
     def spectrogram_db(self) -> Values:
@@ -76,9 +80,17 @@ class Signal:
     def usable_shares(self) -> Values:
         return self.share(self.usable.sum(axis=1))
 
-    def _note_choices(self, rissa: Rissa, t: float) -> None:
-        for region, choice in self.choices.items():
-            chosen = rissa.chosen[region]
+    def _follow_rissa(self, t: float) -> None:
+        rissa = self._monitor.detectors.get("rissa")
+        if not isinstance(rissa, Rissa):
+            return
+        if rissa is not self._rissa:  # a restart replaces the object, and its count begins again
+            self._rissa, self._rissa_fits = rissa, 0
+        if rissa.fits == self._rissa_fits:
+            return
+        self.fits, self._rissa_fits = self.fits + 1, rissa.fits
+        for region, chosen in rissa.chosen.items():
+            choice = self.choices.setdefault(region, Choice())
             if chosen or not choice.chosen:
                 choice.t, choice.chosen, choice.ranking = t, chosen, rissa.rankings[region]
             choice.times_chosen += chosen is not None

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.monitor.causes import Cause, LoggedCauses, MonitorCauses
 from edge.monitor.episodes import UPDATE_S, Episode, extend_episodes
 from edge.monitor.update import Update
 from hal.status import Level, State
@@ -68,8 +69,9 @@ class Series:
 class Timeline:
     """Accumulates the monitor's updates into the page's columns."""
 
-    def __init__(self, columns: Columns) -> None:
+    def __init__(self, columns: Columns, causes: MonitorCauses | None = None) -> None:
         self.columns = columns
+        self._cause_finder = causes or LoggedCauses()
         self.fatigue, self.distraction, self.quality = (Series(columns) for _ in range(3))
         self.scores: dict[str, Series] = {}
         self.states = np.zeros((len(State), columns.count))  # updates, in the order of State
@@ -77,6 +79,7 @@ class Timeline:
         self.seconds_in = dict.fromkeys(State, 0.0)
         self.seconds_at = dict.fromkeys(Level, 0.0)
         self.warnings: list[Episode] = []
+        self.causes: list[Cause] = []  # of each warning's start
         self._rows = {state: row for row, state in enumerate(State)}
         self._t = 0.0
 
@@ -96,6 +99,9 @@ class Timeline:
         self.seconds_in[status.state] += lasted_s
         self.seconds_at[status.level] += lasted_s
         extend_episodes(self.warnings, update)
+        cause = self._cause_finder.of(update)
+        if len(self.causes) < len(self.warnings):
+            self.causes.append(cause)
 
     @property
     def monitored_s(self) -> float:

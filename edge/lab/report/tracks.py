@@ -43,14 +43,14 @@ def drawing(columns: Columns, described: str, *shapes: Content) -> Markup:
 def spans(mask: Mask, kind: str, height: float = 1.0) -> Markup:
     """Blocks over the marked columns, from the bottom up."""
     size = round(_HEIGHT * height)
-    path = "".join(f"M{a} {_HEIGHT}v-{size}h{b - a}v{size}z" for a, b in _runs(mask))
+    path = "".join(f"M{a} {_HEIGHT}v-{size}h{b - a}v{size}z" for a, b in runs(mask))
     return tag(f"path.{kind}", d=path) if path else Markup()
 
 
 def line(heights: Values, kind: str, *, filled: bool = False) -> Markup:
     """Heights run from 0 to 1. The line breaks at NaN: what is unknown is not drawn."""
     parts = []
-    for first, end in _runs(np.isfinite(heights)):
+    for first, end in runs(np.isfinite(heights)):
         ys = (_HEIGHT * (1 - heights[first:end].clip(0, 1))).round().astype(int)
         start = f"M{first} {_HEIGHT}V{ys[0]}" if filled else f"M{first} {ys[0]}"
         steps = "".join(f"l1 {step}" for step in np.diff(ys).tolist())
@@ -77,7 +77,8 @@ def time_axis(columns: Columns) -> Markup:
     return tag("div.axis", ticks, data_steps=" ".join(map(str, _TICK_STEPS_S)), aria_hidden="true")
 
 
-def _runs(mask: Mask) -> list[list[int]]:
+def runs(mask: Mask) -> list[list[int]]:
+    """The first index of each run of true values, and the one after its last."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    runs: list[list[int]] = edges.reshape(-1, 2).tolist()
-    return runs
+    pairs: list[list[int]] = edges.reshape(-1, 2).tolist()
+    return pairs

@@ -1,0 +1,109 @@
+"""Which detector led to a warning, and what it saw, in plain words."""
+
+import math
+from dataclasses import dataclass
+
+from edge.monitor.fusion import Fusion
+from edge.monitor.monitor import Monitor
+from edge.monitor.settings import MonitorSections
+from edge.monitor.update import Update
+from hal.status import State
+
+_FINDINGS = {
+    "sleep": "The brain waves looked like those of sleep, slower than this driver's waking ones.",
+    "eyes": "The signal changed as it does when the eyes stay shut.",
+    "spindles": "Bursts of alpha waves came more often than when this driver was alert.",
+    "alert_model": "Alpha and theta waves moved away from this driver's alert pattern.",
+    "rissa": "Fast waves weakened against slow ones, as they do with fatigue.",
+    "ppca": "The signal was more like the model of sleep than that of waking.",
+    "rpca": "The signal changed as it does before slow reactions.",
+    "svd": "The spectrum changed as it does with hard thinking, and stayed so.",
+}
+_UNKNOWN = "No detector had a value at that moment."
+_OF_SLEEP = ("sleep", "eyes")
+_OF_DROWSINESS = ("spindles", "alert_model", "rissa", *_OF_SLEEP)  # those that count by default
+_FALLING = ("rissa",)  # their scores fall with fatigue
+_MAX_DETECTORS = 32  # a damaged log may name any number
+
+
+@dataclass(frozen=True)
+class Cause:
+    """The detector that led, or None. It is not `certain` where only scores could tell."""
+
+    detector: str | None
+    certain: bool = True
+
+    @property
+    def words(self) -> str:
+        """One sentence for the driver."""
+        if self.detector is None:
+            return _UNKNOWN
+        return _FINDINGS.get(self.detector, f"The {self.detector} detector's value was high.")
+
+
+class MonitorCauses:
+    """Names causes exactly, from the readings of a monitor that was built with this config."""
+
+    def __init__(self, monitor: Monitor, config: MonitorSections) -> None:
+        self._monitor = monitor
+        self._fusion = Fusion(monitor.detectors, config.fusion)
+
+    def of(self, update: Update) -> Cause:
+        """For the monitor's newest update: the detector that alone gives the highest value."""
+        values = {}
+        for name, reading in self._monitor.readings.items():
+            if update.status.state is State.DISTRACTED:
+                value = self._fusion.acting_distraction({name: reading})
+            else:
+                value = self._fusion.combine({name: reading})[0]
+            if value is not None:
+                values[name] = value
+        return Cause(max(values, key=values.__getitem__, default=None))
+
+
+class LoggedCauses:
+    """Infers causes from scores, which are all that a trip's log holds. Give `of` every update.
+
+    A score has no scale of its own, so it is held against its values while the driver was alert.
+    """
+
+    def __init__(self) -> None:
+        self._alert: dict[str, _Range] = {}
+
+    def of(self, update: Update) -> Cause:
+        """Among the detectors that can give the update's state, the one furthest out of range."""
+        state = update.status.state
+        scores = {
+            name: -score if name in _FALLING else score
+            for name, score in update.scores.items()
+            if abs(score) < 1e30
+        }
+        if state is State.ALERT:
+            for name, score in scores.items():
+                if name in self._alert or len(self._alert) < _MAX_DETECTORS:
+                    self._alert.setdefault(name, _Range()).add(score)
+            return Cause(None)
+        usual = {State.DISTRACTED: ("svd",), State.ASLEEP: _OF_SLEEP}.get(state, _OF_DROWSINESS)
+        names = [name for name in usual if name in scores] or list(scores)
+        excess = {name: self._alert.get(name, _Range()).excess(scores[name]) for name in names}
+        return Cause(max(excess, key=excess.__getitem__, default=None), certain=False)
+
+
+class _Range:
+    """The highest of a score's values, and their standard deviation by Welford's method."""
+
+    def __init__(self) -> None:
+        self._count, self._mean, self._squares, self._highest = 0, 0.0, 0.0, -math.inf
+
+    def add(self, value: float) -> None:
+        self._count += 1
+        step = value - self._mean
+        self._mean += step / self._count
+        self._squares += step * (value - self._mean)
+        self._highest = max(self._highest, value)
+
+    def excess(self, value: float) -> float:
+        """Standard deviations above the highest; 0 where there is nothing to compare with."""
+        if self._squares <= 0:
+            return 0.0
+        return (value - self._highest) / math.sqrt(self._squares / self._count)
