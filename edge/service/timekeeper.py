@@ -31,7 +31,9 @@ class Timekeeper:
         start = max(block.start + self._shift, self._position)
         advanced_s = (start + block.length - self._position) / self._rate_hz
         self._behind_s += step_s
-        if advanced_s:
+        if advanced_s and not block.length:  # the source says that it is silent: nothing is late
+            self._behind_s = LATE_S
+        elif advanced_s:
             self._behind_s = max(0.0, self._behind_s - advanced_s / _SLOWEST_PACE)
         if self._behind_s > LATE_S:
             start += round((self._behind_s - LATE_S) * self._rate_hz)

@@ -88,7 +88,7 @@ class Drive:
     def check(self, promise, is_kept):
         self.seen[promise] += 1
         world = self.world
-        assert is_kept, "\n".join([f"broken: {promise}", *self.story, str(world.cue.status)])
+        assert is_kept, "\n".join([f"broken: {promise}", *self.story, str(world.line)])
 
     def ago(self, what):
         return self.world.now - self.last[what]

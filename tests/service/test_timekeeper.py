@@ -29,6 +29,11 @@ def test_time_passes_while_a_source_hangs_and_its_samples_go_on_after_the_gap():
     assert spans[-3:] == [(2300, 2300), (2300, 2350), (2350, 2400)]
 
 
+def test_time_does_not_pause_when_a_silent_source_goes_on_to_hang():
+    spans = placed([(50, 0), (100, 0), (100, 0), (100, 0)])
+    assert [end for _, end in spans] == [50, 100, 150, 200]
+
+
 def test_time_passes_while_a_source_trickles():
     assert placed([(n, 1) for n in range(100)])[-1][1] > 18 * RATE
 
