@@ -73,6 +73,12 @@ class Detector(ABC):
         A damaged one raises KeyError, TypeError or ValueError, and changes nothing.
         """
 
+    def relearn(self) -> None:  # noqa: B027
+        """The headset was adjusted or handed over while the wearer was alert.
+
+        Learn the baseline again, and go on judging meanwhile.
+        """
+
     def migrate(self, snapshot: Snapshot, version: int) -> Snapshot:
         """Convert a snapshot of an earlier `snapshot_version`. One with no version is of 0."""
         raise ValueError(f"a snapshot of version {version} cannot be converted")

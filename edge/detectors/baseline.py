@@ -15,64 +15,94 @@ SETTLE_S = 300.0  # of clean windows; then it is fixed, so that slow drowsiness 
 REFRESH_S = 5.0
 NO_CEILING = 1e5
 TRIP_MARGIN = 2.0  # in the features' unit: how far above the last trip's this one's may lie
+REFIT_MARGIN = 5.0  # the same for the next wearer's; people's alpha peaks differ by up to 4 dB
 _MAX_LEVEL = 1e6
 _LARGEST = 1e12  # beyond any learnt value, and its square still fits float32
 
 
 class Baseline:
-    """Each channel's median features in the trip's first clean windows. Higher must be drowsier."""
+    """Each channel's median features in the trip's first usable windows.
 
-    def __init__(self, channels: int, grid: Grid, ceiling: Sequence[float]) -> None:
-        """`ceiling` is, for each feature, the most that is believable of someone alert."""
-        self.level = np.zeros((channels, len(ceiling)), np.float32)
+    With a `ceiling`, a higher feature must mean drowsier, and the ceiling is the most that is
+    believable of someone alert. Until a channel's own windows are in, an earlier trip's or
+    wearer's level stands in for them.
+    """
+
+    def __init__(
+        self, channels: int, grid: Grid, features: int, ceiling: Sequence[float] | None = None
+    ) -> None:
+        self.level = np.zeros((channels, features), np.float32)
         self.ready = np.zeros(channels, np.bool_)
-        self._ceiling = np.tile(np.array(ceiling, np.float32), (channels, 1))
+        self._learnt = np.zeros_like(self.level)  # `level`, less the margin of a stand-in
+        self._is_ordered = ceiling is not None
+        self._ceiling = np.full_like(self.level, NO_CEILING if ceiling is None else ceiling)
+        self._has_no_ceiling = self._ceiling[0] == NO_CEILING
         self._capacity = grid.updates(SETTLE_S)
         # A channel's windows, then +inf, which sorts last. The extra column takes the overflow.
-        self._windows = np.full((channels, len(ceiling), self._capacity + 1), np.inf, np.float32)
+        self._windows = np.full((channels, features, self._capacity + 1), np.inf, np.float32)
         self._counts = np.zeros(channels, np.intp)
         self._rows = np.arange(channels)
         self._is_settled = False
-        self._good_updates = 0
         self._provisional = grid.updates(PROVISIONAL_S)
         self._enough = grid.updates(CHANNEL_READY_S)
         self._refresh_every = grid.updates(REFRESH_S)
+        self._until_refresh = self._provisional
 
-    def learn(self, frame: Frame, features: Floats) -> None:
+    def learn(self, frame: Frame, features: Floats, usable: Mask) -> None:
         if self._is_settled or not np.count_nonzero(frame.intact):
             return
-        columns = np.where(frame.clean, self._counts, self._capacity)
+        columns = np.where(usable, self._counts, self._capacity)
         self._windows[self._rows, :, columns] = features
         self._counts += columns < self._capacity
-        self._good_updates += 1
-        overdue = self._good_updates - self._provisional
-        if overdue >= 0 and overdue % self._refresh_every == 0:
+        self._until_refresh -= 1
+        if self._until_refresh <= 0:
             self._refresh()
 
-    def _refresh(self) -> None:
-        self._windows[:, :, : self._capacity].sort()
-        medians = self._windows[self._rows, :, self._counts // 2]
-        np.greater_equal(self._counts, self._enough, out=self.ready)
-        np.minimum(medians, self._ceiling, out=self.level, where=self.ready[:, None])
-        self._is_settled = bool(self._counts.min() == self._capacity)
+    def relearn(self) -> None:
+        """Begins again, for a headset that was adjusted or handed over."""
+        self._stand_in(self._learnt, self.ready, REFIT_MARGIN)
+        # New contact may change the gain, so only the features that are free of it stay capped.
+        self._ceiling[:, self._has_no_ceiling] = NO_CEILING
+        self._windows[:] = np.inf
+        self._counts[:] = 0
+        self._is_settled = False
+        self._until_refresh = self._enough if self.ready.any() else self._provisional
 
     def snapshot(self) -> Snapshot | None:
         if not self.ready.any():
             return None
-        return {"level": self.level.tolist(), "windows": (self._counts * self.ready).tolist()}
+        windows = np.maximum(self._counts, self._enough) * self.ready
+        return {"level": self._learnt.tolist(), "windows": windows.tolist()}
 
     def restore(self, snapshot: Snapshot, same_trip: bool) -> None:
         level = floats_from(snapshot["level"], self.level.shape)
         if np.abs(level).max() >= _MAX_LEVEL:
             raise ValueError("the baseline is out of range")
         known = floats_from(snapshot["windows"], self._counts.shape) >= self._enough
-        if same_trip:  # final: the driver may be drowsy by now
+        if not same_trip:
+            self._stand_in(level, known, TRIP_MARGIN)
+        elif known.any():  # final: the driver may be drowsy by now
+            self._ceiling[known] = np.maximum(self._ceiling, level)[known]
             self._windows[known] = level[known, :, None]
             self._counts[known] = self._capacity
-            self._good_updates = self._provisional if known.any() else 0
             self._refresh()
-        else:
-            self._ceiling[known] = np.minimum(self._ceiling, level + TRIP_MARGIN)[known]
+
+    def _stand_in(self, level: Floats, known: Mask, margin: float) -> None:
+        """The ceiling only ever falls, so that one refit after another cannot raise the level."""
+        self._learnt[known] = self.level[known] = level[known]
+        if self._is_ordered:
+            self._ceiling[known] = np.minimum(self._ceiling, level + margin)[known]
+            self.level[known] = self._ceiling[known]
+        self.ready |= known
+
+    def _refresh(self) -> None:
+        self._until_refresh = self._refresh_every
+        self._windows[:, :, : self._capacity].sort()
+        medians = self._windows[self._rows, :, self._counts // 2]
+        enough = self._counts >= self._enough
+        self._learnt[enough] = self.level[enough] = np.minimum(medians, self._ceiling)[enough]
+        self.ready |= enough
+        self._is_settled = bool(self._counts.min() == self._capacity)
 
 
 class Moments:

@@ -17,7 +17,7 @@ from hal.stream import Floats, StreamInfo
 from hal.text import decode_text
 
 FORMAT = "wakeline-model"
-VERSION = 1
+VERSION = 2  # the newest that is read; a file has the oldest version that can hold its model
 SHIPPED = Path(__file__).parent / "models"
 
 _MAX_BYTES = 8 * 2**20  # parsed JSON takes ten times its size, and the service has 130 MiB
@@ -39,6 +39,7 @@ class Model:
     values: Mapping[str, Any] = field(default_factory=dict)  # numbers, words and lists of words
     about: Mapping[str, Any] = field(default_factory=dict)  # how it was fitted; for people only
     path: Path | None = None
+    version: int = 1  # 2 added the network of the `sleep` detector
 
     def array(self, name: str, *shape: int | None) -> Floats:
         """The array, which must have this shape; None stands for any size but 0."""
@@ -116,14 +117,15 @@ def load_model(path: Path, kind: str) -> Model:
         if not isinstance(document.setdefault(table, {}), dict):
             raise _damaged(path, kind, f"'{table}' is no table")
     channels = tuple(document["channels"])
-    return Model(kind, channels, document["arrays"], document["values"], document["about"], path)
+    tables = document["arrays"], document["values"], document["about"]
+    return Model(kind, channels, *tables, path, version)
 
 
 def save_model(model: Model, path: Path) -> None:
     """Replace the file in one step, so that a crash leaves the old model whole."""
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": model.version,
         "kind": model.kind,
         "channels": list(model.channels),
         "about": dict(model.about),

@@ -8,13 +8,14 @@ from pydantic import ConfigDict, ValidationError, create_model, field_validator,
 
 from edge.detectors.alert_model.detector import AlertModel
 from edge.detectors.alert_model.settings import AlertModelSettings
-from edge.detectors.alpha import Eyes, Spindles
+from edge.detectors.alpha.eyes import Eyes
+from edge.detectors.alpha.spindles import Spindles
 from edge.detectors.base import Detector, DetectorOff
 from edge.detectors.ppca.detector import Ppca, PpcaSettings
 from edge.detectors.rissa.detector import Rissa
 from edge.detectors.rissa.settings import RissaSettings
 from edge.detectors.rpca.detector import Rpca, RpcaSettings
-from edge.detectors.sleep import Sleep, SleepSettings
+from edge.detectors.sleep.detector import SleepSettings, build_sleep
 from edge.detectors.svd.detector import Svd, SvdSettings
 from hal import plugins
 from hal.section import Section
@@ -28,7 +29,7 @@ DETECTORS: dict[str, Callable[[StreamInfo, Any], Detector]] = {
     "svd": Svd,
     "spindles": Spindles,
     "eyes": Eyes,
-    "sleep": Sleep,
+    "sleep": build_sleep,
 }
 
 
@@ -62,6 +63,8 @@ def known_names(names: tuple[str, ...]) -> tuple[str, ...]:
 
 def settings_type(name: str) -> type[Section]:
     """The class of a detector's config table."""
+    if name in DETECTORS and (field := DetectorSettings.model_fields.get(name)):
+        return cast(type[Section], field.annotation)
     return getattr(find_detector(name), "settings_type", Section)
 
 

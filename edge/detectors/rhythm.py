@@ -8,13 +8,10 @@ import numpy as np
 
 from edge.detectors.base import Detector, Reading, Snapshot
 from edge.detectors.baseline import Baseline
-from edge.dsp.artifacts import sees_blinks
 from edge.dsp.bands import LEVEL_BANDS_HZ
-from edge.dsp.frame import Artifact, Frame
+from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from hal.stream import Floats, StreamInfo
-
-_BLINK = int(Artifact.BLINK)
 
 
 def weights_of(**weight_by_band: float) -> list[float]:
@@ -52,24 +49,18 @@ class RhythmDetector(Detector):
         self.grid = Grid.for_rate(info.rate_hz)
         self._features = np.array(features, np.float32).T
         self._channel_weights = np.array(channel_weights, np.float32)
-        self._baseline = Baseline(len(info.channels), self.grid, ceiling)
-        self._blink_channels = 2 if sum(map(sees_blinks, info.channels)) >= 2 else 1
+        self._baseline = Baseline(len(info.channels), self.grid, len(ceiling), ceiling)
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
         features = self._levels_db(frame) @ self._features
         baseline = self._baseline
         if learn:
-            baseline.learn(frame, features)
+            baseline.learn(frame, features, frame.clean)
         weights = self._channel_weights * (frame.intact & baseline.ready)
         total = float(weights.sum())
         if total == 0:
             return None
         return self._score(frame, features, baseline.level, weights / total)
-
-    def _is_blinking(self, frame: Frame) -> bool:
-        """Both eyes blink together, while an electrode that pops is alone."""
-        marked = np.count_nonzero((frame.artifacts & _BLINK) * frame.intact)
-        return bool(marked >= self._blink_channels)
 
     def _levels_db(self, frame: Frame) -> Floats:
         return frame.levels_db
@@ -77,6 +68,9 @@ class RhythmDetector(Detector):
     @abstractmethod
     def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         """`features` and `usual` are (channels, features); `weights` sum to 1."""
+
+    def relearn(self) -> None:
+        self._baseline.relearn()
 
     def snapshot(self) -> Snapshot | None:
         return self._baseline.snapshot()

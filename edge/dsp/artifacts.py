@@ -5,36 +5,28 @@ No limit here is on amplitude or delta power alone: the slow waves of sleep reac
 
 import numpy as np
 
-from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.filters import MAINS_HZ
 from edge.dsp.frame import Artifact, Frame
 from edge.dsp.grid import Grid
+from edge.dsp.spectrum_checks import SpectrumChecks
 from hal.montage import position
 from hal.stream import Floats, Ints, Mask, StreamInfo
 
-FLAT_DB = -27.0  # re 1 µV²/Hz, at 4-20 Hz; amplifier noise alone gives more
-NOISE_DB = 18.0  # at 25-35 Hz, kept up for seconds; the scalp gives -15 to 10
-NOISE_TILT_DB = 2.2  # EEG has some band below 13 Hz that stands this far above one higher up
-EEG_TILT_DB = 3.6  # to leave noise again; noise itself wanders above the first limit
-TILT_LIMIT_DB = 7.0  # of one window, so that a steep spectrum is soon forgotten
 HUM_UV = 5000.0  # mains this strong is a lifted electrode; a dry one on the skin shows under 1 mV
 CLIPPING_STEP_UV = 300.0  # RMS from sample to sample
 CLIPPING_SHARE = 0.05  # of samples equal to the one before, despite such steps
-NOISE_TIME_S = 2.5  # long enough to steady the spectrum, short enough to tell within 10 s
 SHOCK_UV_MS = 12.0  # about 100 µV between two samples; a slow wave moves 2 µV a millisecond
 SHOCK_CREST = 12.0  # times the usual step, so that strong muscle is not taken for a shock
 SHIFT_UV = 300.0  # change in the one-second mean, beyond steady drift
 SHIFT_PEAK_UV = 600.0  # after the filter: beyond any brain wave or blink
 SETTLE_S = 1.0  # the high-pass rings on after a shock or a shift
 VIBRATION_DPS = 8.0  # RMS left once a smooth head turn is taken out
-MUSCLE_RISE_DB = 9.0  # at 25-35 Hz, above the channel's usual level
 BLINK_UV = 40.0  # over BLINK_EDGE_S
 SURE_BLINK_UV = 100.0  # steeper than slow waves, for blinks so frequent that they are the usual
 BLINK_EDGE_S = 0.06  # the eyelid's closing stroke
 BLINK_CREST = 9.0  # times the usual edge; slow waves raise the usual edge and so stay below it
 DRIFT_TIME_S = 5.0
 USUAL_EDGE_TIME_S = 2.0
-USUAL_MUSCLE_DB_S = 0.3  # how fast the usual level follows the median
 
 _BLINK = int(Artifact.BLINK)
 _NOISE, _SHOCK, _SHIFT = int(Artifact.NOISE), int(Artifact.SHOCK), int(Artifact.SHIFT)
@@ -51,7 +43,7 @@ class ArtifactFinder:
 
     def __init__(self, info: StreamInfo, grid: Grid) -> None:
         channels = len(info.channels)
-        self._spectrum = _SpectrumChecks(channels, grid)
+        self._spectrum = SpectrumChecks(channels, grid)
         self._slippage = _Slippage(channels, grid)
         self._waveform = _WaveformChecks(info, grid)
         cubics = np.vander(np.linspace(-1, 1, grid.input_hop, dtype=np.float32), 4)
@@ -62,7 +54,9 @@ class ArtifactFinder:
         self._settling = np.zeros((self._settle_hops, channels), np.int32)
         self._previous = np.full(channels, Artifact.MISSING, np.int32)
 
-    def mark(self, frame: Frame, absence: Ints, differences: Floats, gyro_dps: Floats) -> None:
+    def mark(
+        self, frame: Frame, levels_db: Floats, absence: Ints, differences: Floats, gyro_dps: Floats
+    ) -> None:
         """Set `frame.artifacts`. `absence` holds the flags of rows that gave no samples."""
         present = absence == 0
         shock, blink, peak_uv = self._waveform.check(frame, present)
@@ -75,7 +69,7 @@ class ArtifactFinder:
         window = newest | self._previous | np.bitwise_or.reduce(self._settling, axis=0)
         self._previous[:] = newest
         self._settling[frame.count % self._settle_hops] = jolts
-        frame.artifacts[:] = window | self._spectrum.check(frame.levels_db, (window & ~_BLINK) == 0)
+        frame.artifacts[:] = window | self._spectrum.check(levels_db, (window & ~_BLINK) == 0)
 
     def _lifted(self, differences: Floats) -> Ints | int:
         """Mains that swamps the amplifier, or clips at a limit that the source does not tell."""
@@ -148,39 +142,3 @@ class _Slippage:
         self._drift += self._follow * np.minimum(np.maximum(surprise, -SHIFT_UV), SHIFT_UV)
         shifted: Mask = np.abs(surprise) > SHIFT_UV
         return shifted
-
-
-class _SpectrumChecks:
-    """Flat and non-biological channels, and bursts of muscle."""
-
-    def __init__(self, channels: int, grid: Grid) -> None:
-        # Each band below 13 Hz less each one above, and last the muscle band by itself.
-        bands = np.eye(len(LEVEL_BANDS_HZ), dtype=np.float32)
-        tilts = [low - high for low in bands[:3] for high in bands[3:]]
-        self._views = np.array([*tilts, bands[-1]]).T
-        self._limits_db = np.array([TILT_LIMIT_DB] * len(tilts) + [np.inf], np.float32)
-        self._recent_db = np.zeros((channels, len(self._limits_db)), np.float32)
-        self._is_noise = np.zeros(channels, np.bool_)
-        self._usual_muscle_db = np.zeros(channels, np.float32)
-        self._seen = np.zeros(channels, np.float32)
-        self._follow = grid.hop_s / NOISE_TIME_S
-        self._muscle_step_db = USUAL_MUSCLE_DB_S * grid.hop_s
-
-    def check(self, level_db: Floats, whole: Mask) -> Ints:
-        """Only `whole` windows count: a gap or a jolt would linger as noise."""
-        self._seen += whole
-        share = whole / np.maximum(self._seen, 1)  # a plain mean at first
-        now_db = np.minimum(level_db @ self._views, self._limits_db)
-        follow = np.maximum(share, np.float32(self._follow) * whole)
-        self._recent_db += follow[:, None] * (now_db - self._recent_db)
-        needed_db = np.where(self._is_noise, EEG_TILT_DB, NOISE_TILT_DB)
-        np.less(self._recent_db[:, :-1].max(axis=1), needed_db, out=self._is_noise, where=whole)
-        noise = self._is_noise | (self._recent_db[:, -1] > NOISE_DB)
-        flat = np.maximum(level_db[:, 1], level_db[:, 3]) < FLAT_DB
-        rise_db = level_db[:, -1] - self._usual_muscle_db
-        self._usual_muscle_db += (
-            np.maximum(share * np.abs(rise_db), self._muscle_step_db) * np.sign(rise_db) * whole
-        )
-        flags = noise * _NOISE + flat * int(Artifact.FLAT)
-        flags += ((rise_db > MUSCLE_RISE_DB) & (self._seen > 1)) * int(Artifact.MUSCLE)
-        return flags * whole

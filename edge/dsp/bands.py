@@ -24,6 +24,15 @@ LEVEL_BANDS_HZ: Bands = {
     "sigma": (13, 20),
     "muscle": (25, 36),  # EMG
 }
+SLEEP_BANDS_HZ: Bands = {
+    "delta": (1, 3),
+    "upper_delta": (3, 5),
+    "theta": (5, 8),
+    "lower_alpha": (8, 11),
+    "sigma": (11, 16),  # the spindles of sleep
+    "lower_beta": (16, 20),
+    "muscle": LEVEL_BANDS_HZ["muscle"],
+}
 ALERT_MODEL_BANDS_HZ: Bands = {"alpha": BANDS_HZ["alpha"], "theta": BANDS_HZ["theta"]}
 PPCA_BANDS_HZ: Bands = {
     "alpha": BANDS_HZ["alpha"],

@@ -18,7 +18,8 @@ class HopBuffer:
     def __init__(self, info: StreamInfo, length: int) -> None:
         self.microvolts = np.zeros((info.rows, length), np.float32)
         self.railed = np.zeros((info.rows, length), np.bool_)
-        self.gyro_dps = np.zeros((3, length), np.float32)
+        self.motion = np.zeros((6, length), np.float32)  # the gyroscope, then the accelerometer
+        self.gyro_dps, self._accel_g = np.split(self.motion, 2)
         self._length = length
         self._position = 0  # in the stream
 
@@ -32,7 +33,7 @@ class HopBuffer:
             )
             target = slice(offset, offset + count)
             if in_gap:
-                self.microvolts[:, target] = self.gyro_dps[:, target] = np.nan
+                self.microvolts[:, target] = self.motion[:, target] = np.nan
                 self.railed[:, target] = False
             else:
                 first = self._position - block.start
@@ -56,6 +57,7 @@ class HopBuffer:
         if block.off_skin is not None:
             values[: len(block.off_skin)][block.off_skin] = np.nan
         self.gyro_dps[:, target] = np.nan if block.gyro_dps is None else block.gyro_dps[:, origin]
+        self._accel_g[:, target] = np.nan if block.accel_g is None else block.accel_g[:, origin]
 
 
 class Ring:

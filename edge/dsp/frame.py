@@ -1,5 +1,6 @@
 """What the detectors see at each update."""
 
+from dataclasses import dataclass
 from enum import IntEnum, IntFlag
 
 import numpy as np
@@ -39,6 +40,16 @@ class Contact(IntEnum):
     LOOSE = 5
 
 
+@dataclass
+class Blinks:
+    """What the eyelids did. A blink is counted when the eye has opened again."""
+
+    visible: bool = False  # a channel that shows blinks is usable now
+    count: int = 0  # in this update
+    per_minute: float | None = None  # over the last minute
+    length_s: float | None = None  # their mean, from the closing stroke to the opening one
+
+
 class Frame:
     """One object, overwritten at each update: copy what you keep. Arrays are by EEG channel."""
 
@@ -55,6 +66,7 @@ class Frame:
         self.good = np.zeros(channels, np.bool_)  # mapped in
         self.intact = np.zeros(channels, np.bool_)  # good, and spoilt by blinks or EMG at most
         self.clean = np.zeros(channels, np.bool_)  # good, with no artifact at all
+        self.blinks = Blinks()
         self.quality = 0.0  # the recent share of intact channels
 
     @property

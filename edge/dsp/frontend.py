@@ -6,13 +6,16 @@ import numpy as np
 
 from edge.dsp.artifacts import ArtifactFinder
 from edge.dsp.bands import BANDS_HZ, LEVEL_BANDS_HZ
+from edge.dsp.blinks import BlinkFinder
 from edge.dsp.buffers import HopBuffer
 from edge.dsp.contact import ContactMap
 from edge.dsp.filters import BandPass
 from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
-from edge.dsp.spectra import POWER_FLOOR, band_matrix, fourier_basis, periodogram
+from edge.dsp.lines import LineCanceller
+from edge.dsp.ride_noise import RideNoiseCanceller
+from edge.dsp.spectra import POWER_FLOOR, band_matrix, fourier_basis
 from hal.errors import RecordingError
-from hal.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Mask, StreamInfo
+from hal.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Floats, Mask, StreamInfo
 
 _BRIDGED_SHARE = 0.1  # of an update: one lost Muse packet is bridged, more is a gap
 _RATE_TOLERANCE = 0.01  # a rate taken from timestamps is never exact
@@ -32,8 +35,15 @@ class FrontEnd:
         self._bands = band_matrix(BANDS_HZ.values())
         level_sums = band_matrix(LEVEL_BANDS_HZ.values())
         self._level_means = level_sums / level_sums.sum(axis=0)
+        self._lines = LineCanceller(self._channels, self.frame.power.shape[1], grid, WINDOW_HOPS)
+        self._ride_noise = (
+            RideNoiseCanceller(self._channels, info.rate_hz, self._basis)
+            if info.has_motion
+            else None
+        )
         self._finder = ArtifactFinder(info, grid)
         self._contacts = ContactMap(self._channels, grid)
+        self._blinks = BlinkFinder(info.channels, grid)
         self._last_uv = np.full(info.rows, np.nan, np.float32)
         self._absence = np.zeros(info.rows, np.int32)
 
@@ -47,14 +57,33 @@ class FrontEnd:
         frame.count += 1
         self._take_differences()
         drift_uv = self._filter.differences[:channels]
-        frame.history.push(self._filter.step())
-        periodogram(frame.samples()[:channels], self._basis, out=frame.power)
-        np.matmul(frame.power, self._bands, out=frame.band_power)
-        np.log10(frame.power @ self._level_means + POWER_FLOOR, out=frame.levels_db)
-        frame.levels_db *= 10
-        self._finder.mark(frame, self._absence[:channels], drift_uv, self._raw.gyro_dps)
+        filtered = self._filter.step()
+        if self._ride_noise:
+            self._ride_noise.cancel(self._raw.motion, filtered[:channels])
+        frame.history.push(filtered)
+        levels_db = self._take_spectrum()
+        self._finder.mark(frame, levels_db, self._absence[:channels], drift_uv, self._raw.gyro_dps)
         self._contacts.update(frame)
+        self._blinks.update(frame)
         return frame
+
+    def _take_spectrum(self) -> Floats:
+        """Returns the levels that artifacts are judged by: lines stay in the EMG band there."""
+        frame = self.frame
+        fourier = frame.samples()[: self._channels] @ self._basis
+        squares, bins = np.square(fourier), frame.power.shape[1]
+        np.add(squares[:, :bins], squares[:, bins:], out=frame.power)
+        emg = frame.power @ self._level_means[:, -1]
+        self._lines.apply(frame.count, fourier, frame.power)
+        if self._ride_noise:
+            self._ride_noise.discount(frame.power)
+        np.matmul(frame.power, self._bands, out=frame.band_power)
+        levels_db = np.column_stack([frame.power @ self._level_means, emg])
+        np.log10(levels_db + POWER_FLOOR, out=levels_db)
+        levels_db *= 10
+        frame.levels_db[:] = levels_db[:, :-1]
+        levels_db[:, -2] = levels_db[:, -1]
+        return levels_db[:, :-1]
 
     def _take_differences(self) -> None:
         raw, differences = self._raw.microvolts, self._filter.differences

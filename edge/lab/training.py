@@ -17,6 +17,19 @@ from edge.lab.workers import Workers
 
 _Table = TypeVar("_Table", bound=BaseModel)
 
+# Public sets whose terms do not allow shipped weights, by the name of their folder.
+TEST_ONLY_SETS = frozenset({
+    "artifacts", "awake-epoc", "awake-forehead", "awake-games", "awake-screen", "eyes-closed",
+    "forehead-onset", "formats", "misread", "motion", "nback-epoc", "nback-muse", "not-worn",
+    "occipital-closed", "patch-closed",
+})  # fmt: skip
+
+
+def may_be_fitted_to(recording: Labelled) -> bool:
+    """No shipped model learns shut eyes, so a recording with that label is for tests too."""
+    is_test_only = recording.set_name.split("/")[-1] in TEST_ONLY_SETS
+    return not is_test_only and not recording.labels.has("eyes_closed")
+
 
 class Fitter:
     """Fits models. It caches the extracted features, so that folds cost little more."""
@@ -32,8 +45,7 @@ class Fitter:
         self, names: Collection[str], recordings: Sequence[Labelled], config: Config, folder: Path
     ) -> Config:
         """Fit these shipped models anew, into the folder. Returns a config that uses them."""
-        # The public eyes-closed recordings may be tested on, but not fitted to.
-        pool = [recording for recording in recordings if not recording.labels.has("eyes_closed")]
+        pool = [recording for recording in recordings if may_be_fitted_to(recording)]
         for name, trainer in TRAINERS.items():
             if name in names and trainer.default is not None:
                 path = folder / f"{name}.json"

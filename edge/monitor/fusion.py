@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Literal
 
 from pydantic import field_validator
 
@@ -22,6 +23,7 @@ class FusionSettings(Section):
 
     model: Path | None = None  # from `wakeline train fusion`; else the shipped one
     alone: tuple[str, ...] = ("eyes", "sleep")  # these warn by themselves, whatever the blend says
+    methods: Literal["all", "papers"] = "all"  # "papers": the five published methods alone
 
     _check_names = field_validator("alone")(known_names)
 

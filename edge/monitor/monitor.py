@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from edge.detectors.base import Snapshot
+from edge.detectors.baseline import PROVISIONAL_S
 from edge.detectors.registry import detector_factories
 from edge.dsp.frame import Frame
 from edge.dsp.frontend import FrontEnd
@@ -14,6 +15,7 @@ from edge.monitor.fusion import Fusion
 from edge.monitor.health import Health
 from edge.monitor.policy import Assessment, Policy, Unanswered
 from edge.monitor.presence import SignalPresence
+from edge.monitor.refit import RefitFinder
 from edge.monitor.runner import DetectorRunner
 from edge.monitor.settings import MonitorSections
 from edge.monitor.update import Update
@@ -53,6 +55,7 @@ class Monitor:
         self.readings = self._runner.readings  # of the detectors that have a value now
         self._fusion = Fusion(self.detectors, config.fusion)
         self._presence = SignalPresence(self.frame.grid)
+        self._refit = RefitFinder(self.frame)
         self._policy = Policy(config.policy, unattended)
         if unanswered is not None:
             self._policy.resume(unanswered)
@@ -60,6 +63,7 @@ class Monitor:
         self._health = Health(config, self._runner, self._fusion, info.channels, hop_s)
         self.assessment = Assessment(has_signal=False)
         self._has_baseline = False
+        self._from_profile = profile is not None and resume is None
         if profile is not None:
             self._restore(profile, same_trip=False)
         if resume is not None:
@@ -98,7 +102,9 @@ class Monitor:
 
     def snapshot(self) -> dict[str, Any] | None:
         """The driver's baselines, ready for JSON. None while they are being learnt."""
-        if not self._has_baseline:
+        # Until this trip has taught as much, the stored profile is the better one.
+        is_early = self._from_profile and self._runner.learnt_s < PROVISIONAL_S
+        if not self._has_baseline or is_early:
             return None
         return {
             "version": SNAPSHOT_VERSION,
@@ -109,6 +115,8 @@ class Monitor:
     def _update(self, frame: Frame) -> Update:
         self._presence.update(frame)
         has_signal = self._presence.has_signal
+        if self._refit.is_refitted(frame, has_signal):
+            self._runner.relearn()
         self._runner.update(frame, has_signal)
         assessment = self._assess(has_signal)
         acting = assessment._replace(distraction=self._fusion.acting_distraction(self.readings))
@@ -116,9 +124,11 @@ class Monitor:
         if state in (State.DROWSY, State.ASLEEP, State.DISTRACTED):
             self._runner.pause_learning()
         self._health.update(frame, state)
+        self._refit.observe(state)
         status = Status(state, level, assessment.fatigue, assessment.distraction, frame.quality)
         scores = {name: reading.score for name, reading in self.readings.items()}
-        return Update(frame.t, status, scores, self._runner.started_drowsy)
+        blinks = (frame.blinks.per_minute, frame.blinks.length_s) if has_signal else (None, None)
+        return Update(frame.t, status, scores, self._runner.started_drowsy, *blinks)
 
     def _assess(self, has_signal: bool) -> Assessment:
         fatigue, asleep, distraction = self._fusion.combine(self.readings)

@@ -105,6 +105,7 @@ class DetectorRunner:
         self.off: dict[str, str] = {}  # why each of the others does not run
         self.readings: dict[str, Reading] = {}  # of the detectors that have a value now
         self.started_drowsy = False
+        self.learnt_s = 0.0  # of signal that the baselines could learn from
         self._slots: list[_Slot] = []
         self._wait_s = REPLAY_WAIT_S if replay else LIVE_WAIT_S
         self._t = self._learn_from_s = 0.0
@@ -142,6 +143,7 @@ class DetectorRunner:
         """Gives the frame to every detector. With no signal, none learns and none has a value."""
         self._t = frame.t
         learn = may_learn and has_signal and frame.t >= self._learn_from_s
+        self.learnt_s += learn * frame.grid.hop_s
         self.readings.clear()
         self.started_drowsy = False
         for slot in self._slots:
@@ -156,6 +158,16 @@ class DetectorRunner:
     def pause_learning(self) -> None:
         """The driver does not seem alert now: no baseline learns for `RELEARN_AFTER_S`."""
         self._learn_from_s = self._t + RELEARN_AFTER_S
+
+    def relearn(self) -> None:
+        """The headset sits differently: baselines are learnt again, and the old ones stand in."""
+        self._learn_from_s = self._t
+        for slot in self._slots:
+            try:
+                if slot.rebuild is None:
+                    self.detectors[slot.name].relearn()
+            except Exception as error:
+                self._fail(slot, error)
 
     def new_baseline(self) -> None:
         """Starts every detector afresh with no baseline, as for a new wearer."""

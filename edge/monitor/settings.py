@@ -1,12 +1,15 @@
 """The monitor's config tables. `[policy]` holds every threshold and timing of the warnings."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from edge.detectors.registry import DetectorSettings
 from edge.monitor.fusion import FusionSettings
 from hal.section import Section
+
+OWN_DETECTORS = ("eyes", "sleep", "spindles")
+PAPERS_THAT_WARN = ("rissa", "alert_model")  # `ppca` and `rpca` are too restless on new people
 
 _Score = Annotated[float, Field(gt=0, le=100)]
 _Seconds = Annotated[float, Field(ge=0, le=600)]
@@ -45,3 +48,20 @@ class MonitorSections(Section):
     policy: PolicySettings = PolicySettings()
     detectors: DetectorSettings = DetectorSettings()
     fusion: FusionSettings = FusionSettings()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_papers(cls, given: Any) -> Any:
+        """`fusion.methods = "papers"` is short for a `detectors.off` and a `fusion.alone`."""
+        if not isinstance(given, dict):
+            return given
+        fusion, detectors = given.get("fusion"), given.get("detectors", {})
+        if not isinstance(fusion, dict) or fusion.get("methods") != "papers":
+            return given
+        off = detectors.get("off", ()) if isinstance(detectors, dict) else None
+        if not isinstance(off, list | tuple):
+            return given  # the table's own validation says what is wrong
+        return given | {
+            "detectors": detectors | {"off": [*off, *OWN_DETECTORS]},
+            "fusion": {"alone": PAPERS_THAT_WARN} | fusion,
+        }

@@ -16,6 +16,7 @@ from edge.detectors.model_file import load_model
 from edge.service.storage.profiles import load_profile, profile_path
 from edge.service.storage.trips import find_trip
 from hal.vehicle.can.frames import dbc_text
+from tests.loop.support import simulated_eeg
 
 ROOT = Path(__file__).parents[2]
 
@@ -73,7 +74,7 @@ def test_the_profile_and_the_raw_eeg(released):
 
     def alpha_rise_db(profile):
         """A profile caps the baseline, so alpha that is there from the start stands out."""
-        alpha = 15 * np.sin(2 * np.pi * 10 * np.arange(len(samples)) / 512)
+        alpha = simulated_eeg(100, rate_hz=512, amplitudes_uv={(9, 11): 15 / 2**0.5})[0]
         info = wakeline.StreamInfo(512, ("Fp1",), device="thinkgear")
         updates = wakeline.Monitor(info, profile=profile).push(samples + alpha)
         return np.median([u.scores["eyes"] for u in updates if "eyes" in u.scores])

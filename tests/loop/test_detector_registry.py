@@ -9,7 +9,13 @@ from edge.detectors.registry import DETECTORS
 from edge.monitor.monitor import Monitor
 from hal.errors import ConfigError
 from hal.section import Section
+from hal.stream import StreamInfo
 from tests.loop.scripted import INFO, Script
+
+CAP = (
+    *("Fp1", "Fp2", "F3", "F4", "F7", "F8", "T7", "T8", "C3", "C4"),
+    *("P7", "P8", "P3", "P4", "O1", "O2", "Fz", "Cz", "Pz"),
+)
 
 
 class BlinkSettings(Section):
@@ -56,4 +62,6 @@ def test_a_mistake_in_it_is_named(monitor_with, text, message):
 
 
 def test_every_built_in_detector_has_its_state_searched_for_nan():
-    assert [name for name, kind in DETECTORS.items() if not kind.nan_free] == [], "set nan_free"
+    built = Monitor(StreamInfo(128, CAP), load_config(None)).detectors
+    assert built.keys() == DETECTORS.keys()
+    assert [name for name, detector in built.items() if not detector.nan_free] == [], "set nan_free"

@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edge.config import Config
-from edge.detectors.alpha import EYES_RISE_DB
 from edge.monitor.monitor import Monitor
 from edge.service.pacing import Paced
 from hal.emulators.simulated_drive import SimulatedDrive
@@ -27,6 +26,7 @@ from tests.loop.support import (
 )
 
 RATE = 128
+EYES_RISE_DB = 2.8
 CAP = [
     row + column for row in ("AF", "F", "FC", "C", "CP", "P", "PO") for column in "1234z5678"
 ] + ["Oz"]

@@ -5,11 +5,12 @@ from typing import Any, Protocol
 
 from edge.config import Config
 from edge.lab.corpus import Labelled
-from edge.lab.methods import alert_model, fusion, rissa, sleep
+from edge.lab.methods import alert_model, fusion, rissa
 from edge.lab.methods.ppca import study as ppca_study
 from edge.lab.methods.ppca import training as ppca_training
 from edge.lab.methods.rpca import study as rpca_study
 from edge.lab.methods.rpca import training as rpca_training
+from edge.lab.methods.sleep import training as sleep_training
 from edge.lab.methods.svd import study as svd_study
 from edge.lab.methods.svd import training as svd_training
 from edge.lab.methods.trainer import Trainer
@@ -20,7 +21,7 @@ TRAINERS: dict[str, Trainer] = {
     "svd": svd_training.TRAINER,
     "ppca": ppca_training.TRAINER,
     "rpca": rpca_training.TRAINER,
-    "sleep": sleep.TRAINER,
+    "sleep": sleep_training.TRAINER,
     "fusion": fusion.TRAINER,
 }
 

@@ -1,24 +1,21 @@
-"""The fast path for falling asleep: slow waves grow while fast activity fades.
+"""Runs a sleep model of version 1, which users may have fitted to their own recordings.
 
 Two linear models must agree. One knows sleep across people, and is misled by a shaking
 electrode. The other knows change from the driver's baseline, and is misled by a jaw that relaxes.
 """
 
-from pathlib import Path
-
 import numpy as np
 
-from edge.detectors.base import Reading
+from edge.detectors.base import Reading, Snapshot
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
-from edge.detectors.model_file import load_model, shipped_path
+from edge.detectors.model_file import Model
 from edge.detectors.rhythm import RhythmDetector
+from edge.dsp.artifacts import sees_blinks
 from edge.dsp.bands import LEVEL_BANDS_HZ
-from edge.dsp.frame import Frame
-from hal.section import Section
+from edge.dsp.frame import Artifact, Frame
 from hal.stream import Floats, StreamInfo
 
-KIND = "sleep"
 SLEEP_TIME_S = 8.0
 WINDOW_LIMIT = 6.0  # log odds: one window alone proves little
 SLEEP_LIMIT = 3.0  # log odds: under the threshold within 5 s of waking
@@ -33,42 +30,37 @@ _FLOORS_DB = np.array(
 )
 
 
-def sleep_levels_db(frame: Frame) -> Floats:
-    levels_db = np.maximum(frame.levels_db, _FLOORS_DB)
-    delta_db, theta_db = levels_db.T[:2]
-    np.minimum(delta_db, theta_db + DELTA_LEAD_DB, out=delta_db)
-    return levels_db
+class LinearSleep(RhythmDetector):
+    """Its score is the log odds of sleep. Its levels are in microvolts, so gain matters."""
 
-
-class SleepSettings(Section):
-    """The `[detectors.sleep]` table."""
-
-    model: Path | None = None  # from `wakeline train sleep`; else the shipped one
-
-
-class Sleep(RhythmDetector):
-    """Its score is the log odds of sleep."""
-
-    settings_type = SleepSettings
     in_sleep = Reading(SLEEP_LIMIT, percent(SLEEP_LIMIT), asleep=True)
 
-    def __init__(self, info: StreamInfo, settings: SleepSettings) -> None:
-        model = load_model(settings.model or shipped_path(KIND), KIND)
+    def __init__(self, info: StreamInfo, model: Model) -> None:
         features = model.array("weights", 2, len(LEVEL_BANDS_HZ)).tolist()
         super().__init__(info, features, (NO_CEILING, NO_CEILING), [1.0] * len(info.channels))
         self._biases = model.array("biases", 2)
         self._log_odds = np.full((len(info.channels), 2), BLINK_LOG_ODDS, np.float32)
+        self._blink_channels = 2 if sum(map(sees_blinks, info.channels)) >= 2 else 1
         self._follow = np.float32(self.grid.hop_s / SLEEP_TIME_S)
 
+    def restore(self, snapshot: Snapshot, same_trip: bool) -> None:
+        if "network" not in snapshot:  # that is the other kind of model's baseline
+            super().restore(snapshot, same_trip)
+
     def _levels_db(self, frame: Frame) -> Floats:
-        return sleep_levels_db(frame)
+        levels_db = np.maximum(frame.levels_db, _FLOORS_DB)
+        delta_db, theta_db = levels_db.T[:2]
+        np.minimum(delta_db, theta_db + DELTA_LEAD_DB, out=delta_db)
+        return levels_db
 
     def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         now = features + self._biases  # by channel: the level model, and the change model
         sleeping_start = np.maximum(usual[:, 0] + self._biases[0], 0)
         now[:, 1] += SLEEPING_START_GAIN * sleeping_start - usual[:, 1]
         now = np.minimum(np.maximum(now, -WINDOW_LIMIT), WINDOW_LIMIT)
-        if self._is_blinking(frame):
+        # Both eyes blink together, while an electrode that pops is alone.
+        blinking = (frame.artifacts & int(Artifact.BLINK)) * frame.intact
+        if np.count_nonzero(blinking) >= self._blink_channels:
             now[:] = BLINK_LOG_ODDS
         self._log_odds += (self._follow * (weights > 0))[:, None] * (now - self._log_odds)
         np.minimum(self._log_odds, SLEEP_LIMIT, out=self._log_odds)

@@ -1,0 +1,107 @@
+"""Shut eyes: alpha that has stayed up since the last blink.
+
+The longer it has lasted, the less alpha is needed. A pause in blinking proves nothing alone, since
+people at a screen pause for a minute, but a long one with even a little more alpha is rare.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.detectors.alpha.peak import ALERT_PEAK_LIMIT_DB, EMG, PEAK, AlphaDetector, pooled
+from edge.detectors.base import Reading
+from edge.detectors.baseline import NO_CEILING
+from edge.detectors.calibration import percent
+from edge.detectors.rhythm import weights_of
+from edge.dsp.buffers import Ring
+from edge.dsp.frame import Frame
+from hal.section import Section
+from hal.stream import Floats, StreamInfo
+
+
+class Window(NamedTuple):
+    """The mean rise of alpha over this long, with no blink in it, that means shut eyes."""
+
+    length_s: float
+    rear_db: float
+    elsewhere_db: float
+    overdue_blinks: float = 0.0  # missed at the driver's usual rate, before the window counts
+    peak_alone: bool = False  # on a forehead, alpha may only fall less than its neighbours
+
+
+WINDOWS = (
+    Window(3.0, 6.2, 9.0),
+    Window(5.0, 4.8, 6.8),
+    Window(10.0, 3.2, 3.6),
+    Window(15.0, 2.6, 2.6, overdue_blinks=3.0),
+    Window(40.0, 1.25, 1.25, overdue_blinks=6.0, peak_alone=True),
+)
+SCORE_S = 10.0  # the window of the score
+RISE_RANGE_DB = (-6.0, 10.0)  # of one update
+PEAK_SLACK_DB = 1.5  # the peak must have risen nearly as far as alpha: noise lifts every band
+EMG_LEAKAGE = 0.4  # dB a dB, unless blinks are overdue
+OPEN_DB = 0.0  # under this over the shortest window, the eyes have opened again
+USUAL_BLINKS = 5  # seen, before their absence means anything
+SHUT_DB = 4.0  # from here it is called sleep; below, drowsiness
+LOG_ODDS_SLOPE = 6.0  # for a rise of the whole of what is needed
+
+# Half way between the peak and alpha itself: a peak that shows as its neighbours fall counts less.
+_POWERED_PEAK = weights_of(alpha=1.0, theta=-0.25, sigma=-0.25)
+
+
+class Eyes(AlphaDetector):
+    """Its score is alpha's rise above the baseline in dB, over 10 s or since the last blink."""
+
+    def __init__(self, info: StreamInfo, settings: Section) -> None:
+        ceiling = (NO_CEILING, ALERT_PEAK_LIMIT_DB, NO_CEILING)
+        super().__init__(info, (_POWERED_PEAK, PEAK, EMG), ceiling)
+        lengths = np.array([self.grid.updates(window.length_s) for window in WINDOWS])
+        self._rises_db = Ring(3 * len(info.channels), int(lengths.max()))
+        ages = np.arange(lengths.max(), 0, -1)[:, None]
+        self._means = ((ages <= lengths) / lengths).astype(np.float32)
+        self._blinks = 0
+        self._watched_s = 0.0  # up to the last blink
+        self._pause_s = 0.0  # watched since
+        self._since_blink_s = 0.0  # whether blinks could be seen or not
+
+    def update(self, frame: Frame, learn: bool) -> Reading | None:
+        self._since_blink_s += self.grid.hop_s
+        self._pause_s += self.grid.hop_s * frame.blinks.visible
+        if frame.blinks.count:
+            self._blinks += frame.blinks.count
+            self._watched_s += self._pause_s
+            self._pause_s = self._since_blink_s = 0.0
+        return super().update(frame, learn)
+
+    def relearn(self) -> None:
+        super().relearn()
+        self._blinks = 0
+        self._watched_s = self._pause_s = self._since_blink_s = 0.0
+
+    def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
+        low_db, high_db = RISE_RANGE_DB
+        rises_db = self._rises(frame, features, usual, weights)
+        rises_db = np.minimum(np.maximum(rises_db, low_db), high_db)
+        self._rises_db.push(rises_db.reshape(-1, 1))
+        means_db = (self._rises_db.last(len(self._means)) @ self._means).reshape(len(weights), -1)
+        by_window = pooled(means_db, weights).reshape(3, -1).T.tolist()
+        rear, overdue = self._rear_share(weights), self._overdue_blinks()
+        is_open = by_window[0][0] < OPEN_DB
+        share = shut_db = score_db = 0.0
+        for window, (powered_db, peak_db, emg_db) in zip(WINDOWS, by_window, strict=True):
+            rise_db = peak_db if window.peak_alone else min(powered_db, peak_db + PEAK_SLACK_DB)
+            if not window.overdue_blinks:
+                rise_db -= EMG_LEAKAGE * max(emg_db, 0.0)
+            if window.length_s == SCORE_S:
+                score_db = rise_db * min(self._since_blink_s / SCORE_S, 1.0)
+            if self._since_blink_s < window.length_s or overdue < window.overdue_blinks:
+                continue
+            if window.overdue_blinks or not is_open:
+                needed_db = window.elsewhere_db + rear * (window.rear_db - window.elsewhere_db)
+                share, shut_db = max(share, rise_db / needed_db), max(shut_db, rise_db)
+        return Reading(score_db, percent(LOG_ODDS_SLOPE * (share - 1)), shut_db >= SHUT_DB)
+
+    def _overdue_blinks(self) -> float:
+        if self._blinks < USUAL_BLINKS:
+            return 0.0
+        return self._pause_s * self._blinks / self._watched_s

@@ -1,0 +1,1 @@
+"""Falling asleep, from a small neural network that reads each channel."""

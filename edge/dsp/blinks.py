@@ -1,0 +1,159 @@
+"""Finds single blinks: a stroke of the eyelid, and soon a stroke back, alike at both eyes."""
+
+import math
+import statistics
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.dsp.filters import HIGH_PASS_HZ
+from edge.dsp.frame import Artifact, Frame
+from edge.dsp.grid import Grid
+from hal.montage import position
+from hal.stream import Floats
+
+STROKE_S = 0.09  # the span of the edge filter; it has no gain at 11 Hz, so alpha makes no stroke
+STROKE_CREST = 5.0  # times the background: the median edge of the quieter updates
+BLINK_CREST = 17.0  # the same for both strokes together
+CLEAR_CREST = 30.0  # such blinks tell this driver's usual size
+USUAL_OF = 9  # it is the median of this many
+BACKGROUND_FALL_S, BACKGROUND_RISE_S = 1.0, 8.0
+USUAL_SHARE = 0.6  # of this driver's usual blink is a blink, however many there are around it
+USUAL_LENGTHS = 1.5  # if it lasts under this many times as long
+LEAST_RETURN = 0.3  # the weaker stroke against the stronger
+SHORTEST_S, LONGEST_S = 0.07, 0.6  # from stroke to stroke
+REFRACTORY_S = 0.15  # a headset's high-pass adds a third stroke
+RATE_WINDOW_S = 60.0
+LEAST_WATCHED_S = 15.0
+
+_MAX_BLINKS = 256  # in the window
+_UNUSABLE = int(Artifact.MISSING | Artifact.RAILED | Artifact.FLAT | Artifact.VIBRATION)
+
+
+class _Stroke(NamedTuple):
+    size: float  # µV, with its sign
+    at_s: float
+
+
+class _Blink(NamedTuple):
+    size: float  # µV, of both strokes, with the sign of the first
+    length_s: float
+
+
+_NO_STROKE = _Stroke(0.0, -math.inf)
+
+
+def eye_rows(channels: Sequence[str]) -> list[int]:
+    """The one or two channels that show blinks best, or none.
+
+    A headband's reference is on the forehead, so blinks show at its ear sites.
+    """
+    points = enumerate(map(position, channels))
+    fronts = [(point[1], row) for row, point in points if point is not None]
+    ears = [row for row, name in enumerate(channels) if name in ("TP9", "TP10")]
+    if ears and set(channels) <= {"TP9", "TP10", "AF7", "AF8"}:
+        return ears
+    return [row for front, row in sorted(fronts, reverse=True)[:2] if front > 0.5]
+
+
+class BlinkFinder:
+    """Sets `frame.blinks`. Its limits are relative to the background, so gain does not matter."""
+
+    def __init__(self, channels: Sequence[str], grid: Grid) -> None:
+        self._rows = np.array(eye_rows(channels), np.intp)
+        self._grid = grid
+        span = round(STROKE_S * grid.rate_hz)
+        self._length = grid.hop + 2 * span
+        lag = np.arange(2 * span, self._length) - np.arange(self._length)[:, None]
+        newer, older = (lag >= 0) & (lag < span), (lag >= span) & (lag < 2 * span)
+        # The high-pass pulls a shut lid's deflection back, which would pass for an opening stroke.
+        droop = math.sqrt(2) * math.pi * HIGH_PASS_HZ * STROKE_S
+        self._edges = ((newer * (1 + droop) - older * (1 - droop)) / span).astype(np.float32)
+        self._background = 0.0
+        self._clear: deque[_Blink] = deque(maxlen=USUAL_OF)
+        self._usual: _Blink | None = None
+        self._stroke = self._earlier = _NO_STROKE  # the one in progress, and the one before
+        self._rests_until_s = 0.0
+        self._watched_s = 0.0  # time in which a blink would have been seen
+        self._recent: deque[tuple[float, float]] = deque(maxlen=_MAX_BLINKS)  # when, and length
+
+    def update(self, frame: Frame) -> None:
+        blinks = frame.blinks
+        blinks.count = 0
+        rows = [
+            row
+            for row in self._rows.tolist()
+            if frame.good[row] and not frame.artifacts[row] & _UNUSABLE
+        ]
+        blinks.visible = bool(rows)
+        if rows:
+            self._watched_s += self._grid.hop_s
+            self._scan(frame, self._common_edges(frame.history.last(self._length)[rows]))
+        recent = self._recent
+        while recent and recent[0][0] < self._watched_s - RATE_WINDOW_S:
+            recent.popleft()
+        known = blinks.visible and self._watched_s >= LEAST_WATCHED_S
+        minutes = min(self._watched_s, RATE_WINDOW_S) / 60
+        blinks.per_minute = len(recent) / minutes if known else None
+        if not known or not recent:
+            blinks.length_s = None
+        elif blinks.count or blinks.length_s is None:
+            blinks.length_s = sum(length_s for _, length_s in recent) / len(recent)
+
+    def _common_edges(self, samples: Floats) -> Floats:
+        """What both channels agree on. An electrode pops alone, and a glance moves them apart."""
+        edges = samples @ self._edges
+        sizes = np.sort(np.abs(edges))
+        median = float(sizes[:, sizes.shape[1] // 2].min())
+        if self._background < 1e-3:  # at the start, and after a flat stretch
+            self._background = median
+        time_s = BACKGROUND_FALL_S if median < self._background else BACKGROUND_RISE_S
+        step = min(median, 2.5 * self._background) - self._background
+        self._background += step * self._grid.hop_s / time_s
+        common: Floats = np.maximum(edges.min(axis=0), 0) + np.minimum(edges.max(axis=0), 0)
+        return common
+
+    def _scan(self, frame: Frame, edges: Floats) -> None:
+        """A stroke is a peak of the edges, and ends where they have fallen to half of it."""
+        least = STROKE_CREST * self._background
+        if self._usual:
+            least = min(least, LEAST_RETURN * abs(self._usual.size) / 2)
+        if not self._stroke.size and not np.abs(edges).max() > least:
+            return
+        start_s = frame.t - self._grid.hop_s
+        for index, edge in enumerate(edges.tolist()):
+            if self._stroke.size and edge / self._stroke.size < 0.5:
+                self._end_stroke(frame)
+            if abs(edge) > max(least, abs(self._stroke.size)):
+                at_s = start_s + index / self._grid.rate_hz
+                is_tail = edge * self._earlier.size > 0 and at_s - self._earlier.at_s < REFRACTORY_S
+                if self._stroke.size or not is_tail:
+                    self._stroke = _Stroke(edge, at_s)
+
+    def _end_stroke(self, frame: Frame) -> None:
+        closing, opening = self._earlier, self._stroke
+        self._earlier, self._stroke = opening, _NO_STROKE
+        weaker, stronger = sorted((abs(closing.size), abs(opening.size)))
+        blink = _Blink(closing.size - opening.size, opening.at_s - closing.at_s)
+        is_shaped = closing.size * opening.size < 0 and weaker > LEAST_RETURN * stronger
+        is_timed = SHORTEST_S <= blink.length_s <= LONGEST_S and closing.at_s >= self._rests_until_s
+        crest = abs(blink.size) / (self._background + 1e-9)
+        if not (is_shaped and is_timed and (crest > BLINK_CREST or self._is_usual(blink))):
+            return
+        if crest > CLEAR_CREST:
+            self._clear.append(blink)
+            if len(self._clear) > USUAL_OF // 3:
+                self._usual = _Blink(*map(statistics.median, zip(*self._clear, strict=True)))
+        self._rests_until_s = opening.at_s + REFRACTORY_S
+        self._recent.append((self._watched_s, blink.length_s))
+        frame.blinks.count += 1
+
+    def _is_usual(self, blink: _Blink) -> bool:
+        """In a run of blinks none stands out. Slow waves can be as large, but they are slower."""
+        usual = self._usual
+        if not usual or not usual.size:
+            return False
+        is_brisk = blink.length_s < USUAL_LENGTHS * usual.length_s
+        return is_brisk and blink.size / usual.size > USUAL_SHARE

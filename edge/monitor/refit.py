@@ -1,0 +1,76 @@
+"""Notices that the headset came back adjusted, or on another head."""
+
+import math
+
+import numpy as np
+
+from edge.dsp.bands import LEVEL_BANDS_HZ
+from edge.dsp.frame import Frame
+from hal.status import State
+
+USUAL_S = 60.0
+# After this much signal, a change of this many dB (RMS over channels and bands) is a refit.
+CHANGE_DB_AFTER_S = ((2.0, 4.5), (4.5, 3.0), (9.0, 2.3), (14.0, 2.0))
+ALERT_FOR_S = 300.0  # of monitoring, since the wearer last seemed drowsy
+
+# Not alpha, which is what drowsiness moves, nor delta, which is mostly the eyes.
+_BANDS = [list(LEVEL_BANDS_HZ).index(band) for band in ("theta", "sigma", "muscle")]
+
+
+class RefitFinder:
+    """Compares the spectrum after each loss of signal with the one before it.
+
+    A radio link that drops and returns changes nothing. Nor does anything that a drowsy driver
+    does with the headset, or the baseline would learn that driver as alert.
+    """
+
+    def __init__(self, frame: Frame) -> None:
+        self._grid = frame.grid
+        self._means_db = np.zeros((2, len(frame.clean), len(_BANDS)), np.float32)  # before, since
+        self._counts = np.zeros((2, len(frame.clean)), np.float32)
+        self._memory = self._grid.updates(USUAL_S)
+        self._limits_db = {self._grid.updates(s): limit for s, limit in CHANGE_DB_AFTER_S}
+        self._since_loss: int | None = None  # updates; None outside a comparison
+        self._alert_s = math.inf
+        self._was_alert = True
+
+    def observe(self, state: State) -> None:
+        if state in (State.DROWSY, State.ASLEEP):
+            self._alert_s = 0.0
+        elif state.is_monitoring:
+            self._alert_s += self._grid.hop_s
+
+    def is_refitted(self, frame: Frame, has_signal: bool) -> bool:
+        """True once for each refit."""
+        # The channels come back seconds before `has_signal` does, and the detectors read them.
+        if not has_signal and not np.count_nonzero(frame.intact):
+            self._since_loss, self._was_alert = 0, self._alert_s >= ALERT_FOR_S
+            self._counts[1] = 0
+            return False
+        if self._since_loss is None:
+            if has_signal:
+                self._add(0, frame)
+            return False
+        self._add(1, frame)
+        self._since_loss += 1
+        limit_db = self._limits_db.get(self._since_loss)
+        if limit_db is None:
+            return False
+        has_changed = self._change_db() > limit_db
+        if has_changed:
+            self._means_db[0], self._counts[0] = self._means_db[1], self._counts[1]
+        if has_changed or self._since_loss == max(self._limits_db):
+            self._since_loss = None
+        return has_changed and self._was_alert
+
+    def _add(self, side: int, frame: Frame) -> None:
+        counts, means_db = self._counts[side], self._means_db[side]
+        np.minimum(counts + frame.clean, self._memory, out=counts)
+        share = frame.clean / np.maximum(counts, 1)
+        means_db += share[:, None] * (frame.levels_db[:, _BANDS] - means_db)
+
+    def _change_db(self) -> float:
+        both = self._counts.min(axis=0) >= 2
+        if not both.any():
+            return 0.0
+        return float(np.sqrt(np.mean((self._means_db[1, both] - self._means_db[0, both]) ** 2)))

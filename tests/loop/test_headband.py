@@ -1,0 +1,199 @@
+"""What a headband in a vehicle adds to EEG. The EEG here is simulated unless `data` is used."""
+
+import json
+
+import numpy as np
+import pytest
+
+from edge.config import Config
+from edge.dsp.frontend import FrontEnd
+from edge.monitor.monitor import Monitor
+from hal.stream import Block, StreamInfo
+from tests.loop.support import (
+    ASLEEP_UV,
+    AWAKE_UV,
+    first_warning_s,
+    load,
+    monitor_for,
+    play,
+    simulated_eeg,
+    states,
+)
+
+RATE = 128
+MUSE = ("TP9", "AF7", "AF8", "TP10")
+
+
+def awake(seconds, channels=1, seed=0):
+    return simulated_eeg(seconds, channels, seed=seed)
+
+
+def gap(seconds, channels=1):
+    return np.full((channels, seconds * RATE), np.nan)
+
+
+def blinks(seconds, every_s, width_s=0.07, first_s=10):
+    times = np.arange(seconds * RATE) / RATE
+    starts = np.arange(first_s, seconds - 1, every_s)
+    return 150 * np.exp(-(((times - starts[:, None]) / width_s) ** 2)).sum(axis=0)
+
+
+def last_update(samples, channels):
+    return play(monitor_for(channels), samples)[-1]
+
+
+@pytest.mark.parametrize("gain", [0.25, 4])
+@pytest.mark.parametrize("every_s", [0.5, 1.3, 6])
+def test_blinks_are_counted_at_any_rate_and_gain(every_s, gain):
+    samples = awake(75, 4)
+    samples[[0, 3]] -= blinks(75, every_s)
+    update = last_update(gain * samples, MUSE)
+    assert update.blinks_per_min == pytest.approx(60 / every_s, abs=2.5)
+    assert update.status.state == "alert"
+
+
+def test_slow_blinks_are_reported_as_longer():
+    def length_s(width_s):
+        update = last_update(awake(40) + blinks(40, 3, width_s), ("Fp1",))
+        return update.as_json()["blink_s"]
+
+    assert 0.1 < length_s(0.07) < 0.18
+    assert 0.25 < length_s(0.2) < 0.4
+
+
+@pytest.mark.parametrize("other_side", [0, -1], ids=["one electrode pops", "a glance"])
+def test_a_deflection_that_the_two_sides_do_not_share_is_no_blink(other_side):
+    samples = awake(40, 2) + np.outer([1, other_side], blinks(40, 2))
+    assert last_update(samples, ("Fp1", "Fp2")).blinks_per_min == 0
+
+
+def test_a_montage_that_shows_no_blinks_reports_none():
+    assert last_update(awake(40) + blinks(40, 2), ("O1",)).as_json()["blinks_per_min"] is None
+
+
+def test_real_rapid_blinking_is_counted_and_is_not_sleep(data):
+    info, samples = load(data / "artifacts/sub-01_eeg.edf")
+    updates = play(Monitor(info, Config()), samples, samples, samples)
+    assert updates[-1].blinks_per_min > 60
+    assert first_warning_s(updates) == np.inf
+
+
+def test_a_long_pause_in_blinking_warns_only_with_some_alpha():
+    def first_warning(amplitudes_uv):
+        pause = simulated_eeg(60, amplitudes_uv=amplitudes_uv, seed=1)
+        return first_warning_s(play(monitor_for(("Fp1",)), awake(120) + blinks(120, 3), pause))
+
+    assert first_warning(AWAKE_UV) == np.inf
+    assert 130 < first_warning({**AWAKE_UV, (9, 11): 2.6}) < 165
+
+
+@pytest.mark.parametrize("junk_uv", [ASLEEP_UV, {**AWAKE_UV, (9, 11): 14}], ids=["slow", "alpha"])
+def test_one_bad_electrode_does_not_outvote_the_good_ones(junk_uv):
+    def first_warning(rows):
+        samples = awake(160, 4)
+        samples[rows, 100 * RATE :] = simulated_eeg(60, len(rows), amplitudes_uv=junk_uv)
+        return first_warning_s(play(monitor_for(MUSE), samples))
+
+    assert first_warning([0]) == np.inf
+    assert first_warning([0, 1, 2, 3]) < 115
+
+
+@pytest.mark.parametrize("channels", [MUSE, ("O1", "O2")])
+def test_a_steady_line_is_no_rhythm(channels):
+    times = np.arange(220 * RATE) / RATE
+    line = 30 * np.sin(2 * np.pi * 7.05 * times) * ((times > 100) & (times < 180))
+    assert states(play(monitor_for(channels), awake(220, len(channels)) + line), 64) == {"alert"}
+
+
+def test_a_line_is_taken_out_of_the_spectrum_and_alpha_is_not():
+    def alpha_db(added):
+        frames = FrontEnd(StreamInfo(RATE, ("O1",))).push(Block(0, np.float32(awake(60) + added)))
+        return np.median([frame.levels_db[0, 2] for frame in frames][40:])
+
+    line = 20 * np.sin(2 * np.pi * 10.3 * np.arange(60 * RATE) / RATE)
+    assert alpha_db(line) < alpha_db(0) + 1
+    assert alpha_db(simulated_eeg(60, amplitudes_uv={(9.5, 10.5): 14})) > alpha_db(0) + 10
+
+
+def test_vibration_that_the_accelerometer_sees_is_cancelled_and_shut_eyes_still_show():
+    late = np.arange(200 * RATE) >= 100 * RATE
+    shaking = simulated_eeg(200, 3, amplitudes_uv={(10, 13): 1}, seed=5) * late
+    samples = awake(200) + 6 * np.roll(shaking.sum(axis=0), 3)
+    samples[:, 170 * RATE :] += simulated_eeg(30, amplitudes_uv={(8.5, 10): 20})
+
+    def first_warning(accel_g):
+        monitor = Monitor(StreamInfo(RATE, ("O1",), has_motion=True), Config())
+        return first_warning_s(monitor.push(Block(0, np.float32(samples), accel_g=accel_g)))
+
+    assert first_warning(None) < 110
+    assert 170 < first_warning(np.float32(0.04 * shaking + [[0], [0], [1]])) < 177
+
+
+def test_a_real_headset_on_a_desk_is_no_signal_and_teaches_no_baseline(data):
+    for path in sorted(data.glob("not-worn/*.edf")):
+        info, samples = load(path)
+        monitor = Monitor(info, Config())
+        updates = play(monitor, *[samples, samples[:, ::-1]] * 3)
+        assert states(updates, 15) == {"no_signal"}
+        assert monitor.snapshot() is None
+
+
+def test_real_forehead_eeg_with_much_beta_is_no_noise(data):
+    info, samples = load(data / "awake-forehead/sub-01_eeg.edf")
+    frames = FrontEnd(info).push(Block(0, samples[:, :130_000]))
+    assert np.mean([frame.good[0] for frame in frames]) > 0.93
+
+
+@pytest.mark.parametrize("gain", [0.25, 2])
+def test_real_sleep_is_warned_of_at_any_gain(data, gain):
+    for path in sorted(data.glob("asleep/*.edf"))[::4]:
+        samples = gain * load(path)[1][:, 300 * RATE : 450 * RATE]
+        assert play(monitor_for(("Fp1",)), samples)[-1].status.level >= 2, path.name
+
+
+def test_with_a_profile_real_sleep_is_warned_of_within_15_s(data):
+    delays = []
+    for path in sorted(data.glob("asleep/*.edf")):
+        samples, earlier = load(path)[1], monitor_for(("C3",))
+        play(earlier, samples[:, : 100 * RATE])
+        monitor = monitor_for(("C3",), profile=json.loads(json.dumps(earlier.snapshot())))
+        delays.append(first_warning_s(play(monitor, samples[:, 440 * RATE : 460 * RATE])))
+    assert np.mean(np.array(delays) <= 15) >= 0.9
+
+
+def test_a_short_trip_does_not_replace_the_profile():
+    earlier = monitor_for()
+    play(earlier, awake(70))
+    monitor = monitor_for(profile=earlier.snapshot())
+    assert states(play(monitor, awake(30)), 10) == {"alert"}
+    assert monitor.snapshot() is None
+
+
+def other_head(seconds, alpha_uv=4.5, seed=1):
+    """More alpha than `awake` even when alert, through better contact."""
+    return 2 * simulated_eeg(seconds, amplitudes_uv={**AWAKE_UV, (9, 11): alpha_uv}, seed=seed)
+
+
+def test_the_baseline_follows_a_handover_and_still_sees_drowsiness():
+    assert first_warning_s(play(monitor_for(), awake(400), other_head(100))) < 500
+    updates = play(monitor_for(), awake(400), gap(20), other_head(200), other_head(60, 12))
+    assert 620 < first_warning_s(updates) < 650
+
+
+def test_a_drowsy_driver_who_takes_the_headset_off_and_on_is_not_learnt_as_alert():
+    monitor = monitor_for(unattended=True)
+    updates = play(monitor, awake(400), other_head(60) / 2, gap(20), other_head(200))
+    assert "alert" not in states(updates, 620)
+
+
+def test_a_radio_dropout_keeps_the_baseline():
+    drowsy = simulated_eeg(100, amplitudes_uv={**AWAKE_UV, (9, 11): 4.5}, seed=1)
+    assert "alert" not in states(play(monitor_for(), awake(400), gap(20), drowsy), 480)
+
+
+def test_the_papers_methods_alone_warn_of_real_sleep(data):
+    config = Config.model_validate({"fusion": {"methods": "papers"}})
+    info, samples = load(data / "asleep/sub-006_eeg.edf")
+    updates = play(Monitor(info, config), samples[:, : 500 * RATE])
+    assert not {"eyes", "sleep", "spindles"} & {name for u in updates for name in u.scores}
+    assert 420 < first_warning_s(updates) < 480
