@@ -84,6 +84,8 @@ STALLED = Cue(None, _NOT_MONITORING, (SIGNAL_LOST,))
 
 def cause_of(status: Status, earlier: State | None) -> State | None:
     """What the warning is about: a held warning keeps its cause when the state moves on."""
+    if status.level == Level.ALARM and status.state is State.DISTRACTED and earlier:
+        return earlier  # no alarm is for distraction
     if status.state in _NOTES_BY_CAUSE:
         return status.state
     return earlier if status.level > Level.NONE else None

@@ -79,6 +79,10 @@ def test_a_warning_goes_on_without_signal_and_the_loss_is_told_too(level):
     assert lost.tones == (*warned.tones, patterns.SIGNAL_LOST)
 
 
+def test_an_unanswered_alarm_keeps_its_tone_when_the_state_turns_to_distracted():
+    assert cue(status("distracted", 3), State.ASLEEP).tones == cue(ALARM).tones
+
+
 def test_a_nudge_is_daylight_blue_and_silent():
     nudge = cue(status("drowsy", 1))
     ((red, green, blue), _), *others = nudge.light.steps
