@@ -213,6 +213,7 @@ def main(base, work, path):
             check_boot(machine)
             check_machine(machine)
             drive(machine, emulator)
+            crash_in_mid_alarm(machine)
             last, pace = last_words(machine)
     with Machine(base, work, data_disk=False) as machine:
         status_when(machine, lambda now: "storage" in now["faults"], "the service")
