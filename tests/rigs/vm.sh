@@ -40,6 +40,7 @@ add_release() {
   mkdir "$root/released"
   git archive $release | tar -x -C "$root/released"
   cp -r "$stored" "$root/stored"
+  chmod -R u+w "$root/stored" # the samples may be kept read-only
   download_pins "$base/wheels" x86_64 "${python_of[$suite]}" "$root/released/deploy/requirements.txt"
 }
 

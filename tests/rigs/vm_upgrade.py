@@ -8,7 +8,7 @@ from pathlib import Path
 from hal.emulators.emulator import Emulator
 from hal.emulators.registry import firmware_for
 from tests.rigs.machine import Machine
-from tests.rigs.vm_story import INSTALL, EndlessSleeper, passed, status_when, until
+from tests.rigs.vm_story import INSTALL, EndlessSleeper, passed, status, status_when, until
 
 DATA = "/var/lib/wakeline"
 PROFILE = f"{DATA}/profiles/test.thinkgear.json"
@@ -57,6 +57,7 @@ def main(base, work, path):
         release = machine.run("readlink /opt/wakeline/current")
         sums, trip, samples = stored(machine)
         assert trip["duration_s"] > 0 and samples > 0
+        assert set(status(machine)["faults"]) == {"headset"}
         passed("the release runs, with its config, models, trip and profile")
 
         print(machine.run(INSTALL))
@@ -64,6 +65,7 @@ def main(base, work, path):
         has_system_files_of(machine, "/checkout")
         new_sums, new_trip, new_samples = stored(machine)
         assert (new_sums, new_samples) == (sums, samples)
+        new_trip["monitored_s"] += new_trip["learning_s"]  # which the release counted as monitored
         assert trip.items() <= new_trip.items(), (trip, new_trip)
         passed("the upgrade leaves the config and the trip as they were, and reads them alike")
 
