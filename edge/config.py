@@ -3,6 +3,7 @@
 import copy
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,7 +18,7 @@ from hal.headsets.settings import HeadsetSections
 from hal.outputs.registry import output_names, with_output_tables
 from hal.outputs.settings import CabinSections
 from hal.section import Section
-from hal.text import decode_text
+from hal.text import decode_text, odd_space
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
@@ -118,9 +119,17 @@ def _read(path: Path) -> dict[str, Any]:
         raise ConfigError(f"cannot read {path}: {error.strerror}. Check the path.") from None
     if len(raw) > _MAX_BYTES:
         raise ConfigError(f"{path} is over 1 MiB, so it is no config file. Check the path.")
+    text = decode_text(raw)
     try:
-        return tomllib.loads(decode_text(raw))
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        number = int(line[1]) if line else text.count("\n") + 1
+        if odd := odd_space(text.split("\n")[number - 1].partition("#")[0]):
+            raise ConfigError(
+                f"{path}: line {number} holds a {odd}, which TOML does not allow there. Text "
+                "copied from a web page often does. Type that line again, with ordinary spaces."
+            ) from None
         raise ConfigError(
             f"{path} is not valid TOML: {error}. Each line is a [table], a key = value or a "
             '# comment; text goes in straight "quotes", and decimals take a point.'

@@ -1,6 +1,7 @@
 """Text from outside: decoded as editors save it, and made safe to print."""
 
 import codecs
+import unicodedata
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _ENCODING_BY_MARK = (
@@ -33,6 +34,15 @@ def decode_text(raw: bytes) -> str:
     """With a line feed at the end of each line, whatever the editor put there."""
     text = raw.decode(detect_encoding(raw), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def odd_space(text: str) -> str | None:
+    """The name of the first character that looks like a space or like nothing, and is neither."""
+    for character in text:
+        if character != " " and unicodedata.category(character) in ("Zs", "Zl", "Zp", "Cf"):
+            name = unicodedata.name(character, "hidden character")
+            return f"{name.lower()} (U+{ord(character):04X})"
+    return None
 
 
 def printable(text: str) -> str:

@@ -24,7 +24,7 @@ class Monitor:
         config: A Config, the path of a config file, or its tables as a dict.
         rate_hz: Samples a second, from 100 to 1000.
         channels: One name for each row that `push` is given, such as "Fp1" or "VEOG".
-        unattended: Count an alarm as acknowledged after 10 s, as `replay` does.
+        unattended: Count an alarm as acknowledged after 10 s and skip long gaps, as `replay` does.
         profile: An earlier `snapshot()` of the same driver and headset.
     """
 
@@ -50,7 +50,11 @@ class Monitor:
                 'write Monitor(rate_hz=256, channels=["Fp1"]) or Monitor(recording.info).'
             )
         self._monitor = monitor.Monitor(
-            info, _inputs.as_config(config), unattended=unattended, profile=profile
+            info,
+            _inputs.as_config(config),
+            unattended=unattended,
+            skip_gaps=unattended,
+            profile=profile,
         )
         self._next_sample = 0
 

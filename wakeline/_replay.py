@@ -35,7 +35,8 @@ def replay(
 ) -> Result:
     """Run the monitor over a recording, as it would have run in the vehicle.
 
-    With nobody to press the button, an alarm counts as acknowledged after 10 s.
+    With nobody to press the button, an alarm counts as acknowledged after 10 s. A gap gives
+    updates for its first 15 minutes.
 
     Args:
         source: A path, a Recording, an MNE Raw, or an array of channels by samples in µV.

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from edge.dsp.frame import Frame
 from edge.dsp.frontend import FrontEnd
-from edge.lab.labels import KNOWN, Labels
+from edge.lab.labels import KNOWN, Labels, why_ignored
 from hal.errors import RecordingError
 from hal.recordings import Hints, Recording, open_recording
 from hal.recordings.events import events_for
@@ -76,11 +76,17 @@ def shared_channels(recordings: Sequence[Labelled]) -> tuple[str, ...]:
     )
 
 
+class _UnlabelledError(Exception):
+    """A recording has no label that marks any time. Its text names those that it has."""
+
+
 def _named_file(path: Path, hints: Hints, notify: Callable[[str], None]) -> Labelled:
-    recording = _labelled(path, path.parent, hints, notify)
-    if recording is None:
-        raise _no_labels(f"{path} has no labels")
-    return recording
+    try:
+        return _labelled(path, path.parent, hints, notify)
+    except _UnlabelledError as error:
+        raise _no_labels(
+            f"{path} has no labels" + f" to use, but {error}" * bool(str(error))
+        ) from None
 
 
 def _in_folder(root: Path, hints: Hints, notify: Callable[[str], None]) -> list[Labelled]:
@@ -97,12 +103,14 @@ def _in_folder(root: Path, hints: Hints, notify: Callable[[str], None]) -> list[
         if has_table or path.suffix.lower() in _ANNOTATED:
             try:
                 recording = _labelled(path, root, hints, notify)
+            except _UnlabelledError as error:
+                if has_table:
+                    known = f"none of its labels is one of {', '.join(KNOWN)}"
+                    notify(printable(f"left out: {path}: {known}; it has {str(error) or 'none'}"))
             except RecordingError as error:
                 if has_table:
                     raise
                 notify(f"left out: {error}")
-        if recording is None and has_table:
-            notify(printable(f"left out: {path}: none of its labels is one of {', '.join(KNOWN)}"))
         recordings += [recording] if recording else []
         unlabelled += recording is None and not has_table
     if unlabelled and recordings:
@@ -126,13 +134,14 @@ def _is_brainvision_data(path: Path) -> bool:
     return path.suffix.lower() == ".dat" and path.with_suffix(".vhdr").is_file()
 
 
-def _labelled(
-    path: Path, root: Path, hints: Hints, notify: Callable[[str], None]
-) -> Labelled | None:
+def _labelled(path: Path, root: Path, hints: Hints, notify: Callable[[str], None]) -> Labelled:
     recording = _open(path, hints)
-    labels = Labels.of(events_for(path, recording))
+    events = events_for(path, recording)
+    labels, ignored = Labels.of(events), why_ignored(events)
     if not labels.spans:
-        return None
+        raise _UnlabelledError(ignored)
+    if ignored:
+        notify(printable(f"{path.name}: these are ignored: {ignored}. Known: {', '.join(KNOWN)}."))
     for notice in recording.notices:
         notify(printable(f"{path.name}: {notice}"))
     if labels.spans[0].start_s >= recording.duration_s:

@@ -1,8 +1,11 @@
 """What a recording's events say about the driver, at any time."""
 
+import difflib
 import re
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +31,7 @@ _ALIASES = {
     "sleep": "asleep", "eyes_shut": "eyes_closed",
     **{f"sleep_stage_{stage}": "asleep" for stage in ("2", "3", "4", "n2", "n3", "r")},
 }  # fmt: skip
+_LISTED_WORDS = 6
 _REACTION_COLUMNS = ("response_time", "reaction_time", "rt")
 _MAX_TYPICAL_REACTION_S = 30.0  # a median above this is in milliseconds
 
@@ -106,9 +110,39 @@ def moving_mean(series: Series, window_s: float) -> Doubles:
     return np.asarray((sums[last] - sums[first]) / (last - first))
 
 
+def why_ignored(events: Iterable[Event]) -> str:
+    """Names the labels that mark no time, for a message; empty if there are none."""
+    measured = {*_REACTION_COLUMNS, "lane_deviation"}
+    counts = Counter(
+        (e.label, e.duration_s > 0) for e in events if e.label and measured.isdisjoint(e.values)
+    )
+    unknown = list(dict.fromkeys(label for label, _ in counts if _name(label) not in KNOWN))
+    instant = [
+        label for label, lasts in counts if not lasts and _name(label) in set(KNOWN) - {"drowsy"}
+    ]
+    reasons = []
+    if unknown:
+        listed = ", ".join(map(_with_suggestion, unknown[:_LISTED_WORDS]))
+        more = f" and {len(unknown) - _LISTED_WORDS} more" * (len(unknown) > _LISTED_WORDS)
+        reasons.append(f"unknown label words: {listed}{more}")
+    if instant:
+        reasons.append(f"labels with no duration: {', '.join(map(repr, instant[:_LISTED_WORDS]))}")
+    return "; ".join(reasons)
+
+
+def _with_suggestion(label: str) -> str:
+    near = difflib.get_close_matches(_name(label[:40]), [*KNOWN, *_ALIASES], n=1, cutoff=0.75)
+    return repr(label[:40]) + (f" (did you mean {_name(near[0])}?)" if near else "")
+
+
+@lru_cache(maxsize=1024)
+def _name(label: str) -> str:
+    name = re.sub(r"[\s_-]+", "_", label.strip().lower())
+    return _ALIASES.get(name, name)
+
+
 def _span(event: Event) -> Span | None:
-    name = re.sub(r"[\s_-]+", "_", event.label.strip().lower())
-    name = _ALIASES.get(name, name)
+    name = _name(event.label)
     if name == "drowsy" and event.duration_s <= 0:
         return Span(max(event.onset_s - REPORT_S, 0.0), event.onset_s, name)
     if name not in KNOWN or event.duration_s <= 0:

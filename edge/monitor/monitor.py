@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from edge.dsp.frame import Frame
 from edge.dsp.frontend import FrontEnd
 from edge.monitor.fusion import Fusion
 from edge.monitor.health import Health
+from edge.monitor.long_gaps import GapSkipper
 from edge.monitor.policy import Assessment, Policy, Unanswered
 from edge.monitor.presence import SignalPresence
 from edge.monitor.refit import RefitFinder
@@ -34,6 +36,7 @@ class Monitor:
     `profile` is an earlier trip's snapshot, and `resume` this trip's, after a crash.
     `unanswered` is what was sounding then.
     `unattended` is for replays: an alarm then counts as acknowledged after 10 s.
+    With `skip_gaps`, the later part of a long gap gives no updates.
     """
 
     def __init__(
@@ -42,6 +45,7 @@ class Monitor:
         config: MonitorSections,
         *,
         unattended: bool = False,
+        skip_gaps: bool = False,
         profile: Snapshot | None = None,
         resume: Snapshot | None = None,
         unanswered: Unanswered | None = None,
@@ -50,6 +54,7 @@ class Monitor:
         self.parked = False
         self._front_end = FrontEnd(info)
         self.frame = self._front_end.frame
+        self._skipper = GapSkipper(self.frame, info.rate_hz) if skip_gaps else None
         self._runner = DetectorRunner(detector_factories(info, config.detectors), replay=unattended)
         self.detectors, self.detectors_off = self._runner.detectors, self._runner.off
         self.readings = self._runner.readings  # of the detectors that have a value now
@@ -83,9 +88,15 @@ class Monitor:
     def unanswered(self) -> Unanswered | None:
         return self._policy.unanswered
 
+    @property
+    def skipped_updates(self) -> int:
+        """Those of long gaps, which would all have said `no_signal`."""
+        return self._skipper.skipped_updates if self._skipper else 0
+
     def push(self, block: Block) -> Iterator[Update]:
         """Yields the updates that the block completes, two for each second of samples."""
-        for frame in self._front_end.push(block):
+        blocks = self._skipper.shorten(block) if self._skipper else (block,)
+        for frame in chain.from_iterable(map(self._front_end.push, blocks)):
             with np.errstate(invalid="ignore"):  # some BLAS kernels raise it on finite numbers
                 update = self._update(frame)
             yield update

@@ -19,8 +19,8 @@ _NOTED_OUT_SHARE = 0.1  # an electrode that was mapped out for this much of the 
 class Summary:
     """Accumulates updates into the closing text."""
 
-    def __init__(self, monitor: Monitor) -> None:
-        self._monitor = monitor
+    def __init__(self, monitor: Monitor, *, unit_in_doubt: bool = False) -> None:
+        self._monitor, self._unit_in_doubt = monitor, unit_in_doubt
         self._updates_by_state: Counter[State] = Counter()
         self._updates_mapped_in = np.zeros(len(monitor.info.channels), np.int64)
         self._scored: set[str] = set()
@@ -49,11 +49,12 @@ class Summary:
 
     def _states(self) -> list[str]:
         frame = self._monitor.frame
+        skipped = Counter({State.NO_SIGNAL: self._monitor.skipped_updates})
         return [
             f"  {describe(state, Level.NONE):<32}"
             f"{as_duration(count * frame.grid.hop_s):>9}{count / frame.count:>6.0%}"
             for state in State
-            if (count := self._updates_by_state[state])
+            if (count := self._updates_by_state[state] + skipped[state])
         ]
 
     def _warning_lines(self) -> list[str]:
@@ -72,13 +73,15 @@ class Summary:
 
     def _notes(self) -> list[str]:
         monitor = self._monitor
-        out_shares = 1 - self._updates_mapped_in / max(1, monitor.frame.count)
+        out_shares = 1 - self._updates_mapped_in / max(1, self._updates_by_state.total())
         poor = [
             f"{name} {share:.0%}"
             for name, share in zip(monitor.info.channels, out_shares, strict=True)
             if share >= _NOTED_OUT_SHARE
         ]
         lines = [f"Time mapped out for bad contact: {', '.join(poor)}"] if poor else []
+        if self._unit_in_doubt:
+            lines = ["The EEG's size is none that a scalp gives. Check its unit, and give --unit."]
         if self._started_drowsy:
             lines.append("The first minutes stand out: the driver may have begun drowsy.")
         if self._scored:

@@ -40,12 +40,14 @@ def report_of_source(
     title: str, source: Source, duration_s: float, config: Config, progress: Progress | None = None
 ) -> Report:
     """The drive as `wakeline replay` plays it."""
-    monitor = Monitor(source.info, config, unattended=True)
+    monitor = Monitor(source.info, config, unattended=True, skip_gaps=True)
     timeline = Timeline(Columns(duration_s), MonitorCauses(monitor, config))
     signal = Signal(monitor, timeline.columns)
     for update in _replay(source, monitor, duration_s, progress):
+        timeline.add_gap(update.t - monitor.frame.grid.hop_s)
         timeline.add(update)
         signal.add(timeline.warnings)
+    timeline.add_gap(monitor.frame.t)
     return Report(title, _stream_facts(source.info), timeline, signal, config.policy.warn_at)
 
 
@@ -76,7 +78,7 @@ def _add_raw_eeg(report: Report, trip: Trip, config: Config, progress: Progress 
     except RecordingError as error:
         report.notices.append(f"The raw EEG is left out. {error}")
         return
-    monitor = Monitor(recording.info, config, unattended=True)
+    monitor = Monitor(recording.info, config, unattended=True, skip_gaps=True)
     report.signal = Signal(monitor, report.timeline.columns)
     for _ in _replay(recording, monitor, recording.duration_s, progress):
         report.signal.add(report.timeline.warnings)

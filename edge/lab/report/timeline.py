@@ -103,6 +103,15 @@ class Timeline:
         if len(self.causes) < len(self.warnings):
             self.causes.append(cause)
 
+    def add_gap(self, end_s: float) -> None:
+        """Counts the time since the last update as without signal, where a replay skipped it."""
+        if end_s - self._t > UPDATE_S / 2:
+            columns = slice(self.columns.at(self._t), self.columns.at(end_s) + 1)
+            self.states[self._rows[State.NO_SIGNAL], columns] += 1
+            self.seconds_in[State.NO_SIGNAL] += end_s - self._t
+            self.seconds_at[Level.NONE] += end_s - self._t
+            self._t = end_s
+
     @property
     def monitored_s(self) -> float:
         return sum(seconds for state, seconds in self.seconds_in.items() if state.is_monitoring)

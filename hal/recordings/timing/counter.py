@@ -70,6 +70,7 @@ def most_lost(seconds: Times, rate_hz: float) -> Times:
     steps_s = np.diff(seconds)
     pieces = np.array_split(np.nan_to_num(steps_s), max(1, int(len(steps_s) / rate_hz)))
     burst_s = float(np.median([piece.max(initial=0) for piece in pieces]))
+    steps_s[steps_s < -burst_s - _SLACK_S] = np.nan  # the clock was set back, and tells nothing
     return np.nan_to_num((1.02 * steps_s.clip(0) + burst_s + _SLACK_S) * rate_hz, nan=np.inf)
 
 

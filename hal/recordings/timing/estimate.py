@@ -22,7 +22,8 @@ CRYSTAL_ERROR = 0.01  # an EPOC+ that calls itself 128 Hz runs at 127
 WINDOW_SAMPLES = 8192  # measured at once
 _EEG_RATES_HZ = (20.0, 20000.0)  # a thousand apart, as the units of time are
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
-_RARE_UNITS_S = (1e-7, 86400.0)  # .NET's ticks, and the days of spreadsheets and MATLAB
+# The sizes of today's date in .NET's ticks, and in the days of spreadsheets and of MATLAB.
+_RARE_UNITS_S = {1e-7: (6.3e17, 6.6e17), 86400.0: (36e3, 77e4)}
 _FEWEST_STAMPS = 4
 _LONGEST_BURST_S = 1.5  # timestamps in whole seconds step by 1
 _STRETCH_S = 0.5  # that gives one least late stamp
@@ -63,9 +64,11 @@ def measure(
     if not rough > 0:
         return None
     units_s = [unit_s] if unit_s else _guess_units(times, rough, stated_hz)
-    found = [m for unit in units_s if (m := _measure_in(times - times[0], at, rough, unit))]
-    nominal = (m for m in found if m.is_steady and m.nearest(COMMON_RATES_HZ))
-    return next(nominal, found[0] if found else None)
+    for unit in units_s:
+        measured = _measure_in(times - times[0], at, rough, unit)
+        if measured and (measured.rate_hz < _EEG_RATES_HZ[1] or unit == units_s[-1]):
+            return measured
+    return None
 
 
 def _measure_in(times: Times, at: Times, rough: float, unit_s: float) -> Measured | None:
@@ -77,10 +80,14 @@ def _measure_in(times: Times, at: Times, rough: float, unit_s: float) -> Measure
         rough_s = closed_s if closed_s > 1 / _EEG_RATES_HZ[1] else rough_s
     if not 1e-9 < rough_s < 1e6:
         return None
-    period_s, stray_s, span_s = _fit_line(seconds, at, rough_s)
+    period_s, stray_s, span_s = _fit_line(seconds, at, rough_s, _STRETCH_S)
     if not period_s > 1e-9:
         return None
     error = min(3 * stray_s / span_s, 0.05)
+    if stray_s > _STEADY_S:  # longer stretches hold a less late stamp
+        other_s, other_stray_s, other_span_s = _fit_line(seconds, at, period_s, 5 * _STRETCH_S)
+        if other_s > 1e-9 and other_stray_s < stray_s / 2 and other_span_s > span_s / 2:
+            period_s = other_s
     line = Measured(1 / period_s, unit_s, error, stray_s < _STEADY_S, len(times))
     step_s = _regular_step(steps_s[np.diff(at) == 1])
     if step_s is None or not 1 - _MOST_LOST < step_s / period_s < 1.002:
@@ -133,19 +140,24 @@ def _guess_units(times: Times, period: float, stated_hz: float | None) -> list[f
     if np.median(steps) == 1 and np.all(steps == np.round(steps)):
         # A count of samples, unless it is known that a sample lasts a millisecond.
         return [1 / stated_hz] if stated_hz else []
+    for unit_s, (low, high) in _RARE_UNITS_S.items():
+        if low < times[0] < high and _EEG_RATES_HZ[0] < 1 / (period * unit_s) < _EEG_RATES_HZ[1]:
+            return [unit_s]
     fitting = (unit_s for unit_s in _UNITS_S if period * unit_s <= 1 / _EEG_RATES_HZ[0])
     unit_s = next(fitting, _UNITS_S[-1])
-    return [unit_s, *(larger for larger in _UNITS_S if larger > unit_s), *_RARE_UNITS_S]
+    return [unit_s, *(larger for larger in _UNITS_S[::-1] if larger > unit_s)]
 
 
-def _fit_line(times: Times, at: Times, period_s: float) -> tuple[float, float, float]:
+def _fit_line(
+    times: Times, at: Times, period_s: float, stretch_s: float
+) -> tuple[float, float, float]:
     """The period, how far the least late stamps stray from their line, and the line's length."""
     ends = np.flatnonzero(np.diff(times) > period_s / 4)  # the last sample of each burst
     if len(ends) < 2:
         return period_s, 0.0, 1.0
     times, at = times[ends], at[ends]
     for _ in range(3):
-        stretch = at // max(1.0, min(_STRETCH_S / period_s, (at[-1] - at[0]) / 6))
+        stretch = at // max(1.0, min(stretch_s / period_s, (at[-1] - at[0]) / 6))
         order = np.lexsort((times - at * period_s, stretch))
         least = order[np.flatnonzero(np.diff(stretch[order], prepend=-1))]
         if len(least) < 2:

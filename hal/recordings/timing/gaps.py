@@ -20,6 +20,7 @@ from hal.stream import Mask
 _COMPARED_S = 2.0  # on each side of a step; a Cyton's bursts are half a second apart
 _SHORTEST_GAP_S = (0.1, 0.25)  # that jittery timestamps can show, from mild jitter to bursts
 _CLOCK_STEP_S = 1.0  # a longer jump that is no gap means that the clock was set
+_NEAR = 16  # samples on each side of a step back, which tell it from a stray stamp
 _DRIFT = 5e-5  # between the device's crystal and the computer's, across a gap
 
 
@@ -33,7 +34,7 @@ class Positioner:
         self._rate_hz, self._unit_s = clock.rate_hz, clock.unit_s
         self._counter, self._follow = counter, follow
         self._span = round(_COMPARED_S * clock.rate_hz)
-        self._end = 0
+        self._end, self._set_back_s = 0, 0.0
         self._past: Times = np.empty(0)
         self._floor = self._last_count = np.nan
         self.unaccounted_s = 0.0  # time that the timestamps show and the positions do not
@@ -51,7 +52,7 @@ class Positioner:
                     times = np.concatenate([times, following[0].times])
                     ahead = np.concatenate([steps, following[1]])
                 due_s = (self._end - 1 + np.cumsum(ahead)) / self._rate_hz
-                lateness = times * self._unit_s - due_s
+                lateness = times * self._unit_s - due_s + self._set_back_s
                 steps = steps + self._lost_before(lateness, batch.length, self._ran_on(batch))
             positions = self._end - 1 + np.cumsum(steps)
             self._end = int(positions[-1]) + 1
@@ -87,6 +88,7 @@ class Positioner:
         lateness = _fill_unknown(np.concatenate([self._past, ahead]))
         first, end = len(self._past), len(self._past) + length
         jitter_s = self._jitter(lateness)
+        self._undo_steps_back(lateness, first, end, jitter_s)
         is_exact = jitter_s < 0.5 / self._rate_hz
         shortest_s = 0.75 / self._rate_hz if is_exact else np.clip(2 * jitter_s, *_SHORTEST_GAP_S)
         steps_s = np.diff(lateness[:end], prepend=lateness[0])
@@ -99,7 +101,7 @@ class Positioner:
                 lost[at - first] = self._samples_in(gap_s, jitter_s, ran_on=ran_on[at - first])
                 lateness[at:] -= lost[at - first] / self._rate_hz
         if self._follow:
-            creep = self._creep(lateness[first:], length, jitter_s)
+            creep = self._creep(lateness[first:], length)
             lateness[first:end] -= np.cumsum(creep) / self._rate_hz
             lost += creep
             self.lost_in_small_gaps += int(creep.sum())
@@ -120,26 +122,30 @@ class Positioner:
             self.clock_steps_s += gap_s
         return 0 if ran_on else samples
 
-    def _creep(self, lateness: Times, length: int, jitter_s: float) -> Positions:
+    def _undo_steps_back(self, lateness: Times, first: int, end: int, jitter_s: float) -> None:
+        """Otherwise a clock that was set back would hide the gaps near it."""
+        steps_s, least_s = np.diff(lateness, prepend=lateness[0]), _SHORTEST_GAP_S[1] + 2 * jitter_s
+        for at in first + np.flatnonzero(steps_s[first:] < -least_s):
+            before, after = lateness[max(0, at - _NEAR) : at], lateness[at : at + _NEAR]
+            if np.median(before) - np.median(after) > least_s / 2:
+                lateness[at:] -= steps_s[at]
+                self._set_back_s -= steps_s[at] * (at < end)
+
+    def _creep(self, lateness: Times, length: int) -> Positions:
         """The samples to put in before each one, so that the least lateness ahead stays level."""
         floors = _least_ahead(lateness, self._span)[:length]
-        lost = np.zeros(length, np.int64)
-        steps_back = np.flatnonzero(np.diff(floors, prepend=self._floor) < -0.25 - jitter_s)
-        for start, end in pairwise(sorted({0, *steps_back.tolist(), length})):
-            if start in steps_back or np.isnan(self._floor):
-                self._floor = floors[start]
-            behind = np.maximum.accumulate(floors[start:end] - self._floor).clip(0)
-            behind = (behind * self._rate_hz).clip(0, 1e12).astype(np.int64)
-            lost[start:end] = np.diff(behind, prepend=0)
-        self._floor -= lost[: steps_back[-1] if len(steps_back) else 0].sum() / self._rate_hz
-        return lost
+        if np.isnan(self._floor):
+            self._floor = floors[0]
+        behind = np.maximum.accumulate(floors - self._floor) * self._rate_hz
+        return np.diff(behind.clip(0, 1e12).astype(np.int64), prepend=0)
 
     def _jitter(self, lateness: Times) -> float:
         """The largest step of a typical second."""
         steps = np.diff(lateness, prepend=lateness[0]) * self._rate_hz
         # Exact timestamps are not jittery for having lost samples in every second.
         is_whole = np.abs(steps - np.rint(steps)) < 0.3
-        if steps.min() > -0.5 and (np.mean(np.abs(steps) < 0.5) > 0.9 or is_whole.mean() > 0.99):
+        is_orderly = np.count_nonzero(steps <= -0.5) <= 2  # the clock may be set back
+        if is_orderly and (np.mean(np.abs(steps) < 0.5) > 0.9 or is_whole.mean() > 0.99):
             return 0.0
         seconds = np.array_split(np.abs(steps), max(1, int(len(steps) / self._rate_hz)))
         return float(np.median([second.max() for second in seconds])) / self._rate_hz

@@ -23,6 +23,7 @@ from edge.service.wording import as_duration, describe
 from hal.errors import ConfigError
 from hal.faults import Fault
 from hal.outputs.settings import CabinSections
+from hal.recordings.signals.amplitude import doubts_unit
 from hal.text import printable
 
 _SLOWEST = 0.01
@@ -54,10 +55,10 @@ def command(
         )
     config = load_config(config_path)
     with closing(open_file(file, hints)) as recording:
-        monitor = Monitor(recording.info, config, unattended=True)
+        monitor = Monitor(recording.info, config, unattended=True, skip_gaps=speed is None)
         for fault in monitor.health_faults:
             click.echo(printable(f"Note: {fault}"), err=True)
-        summary = Summary(monitor)
+        summary = Summary(monitor, unit_in_doubt=doubts_unit(recording.notices))
         with open_cabin(config if speed else CabinSections()) as cabin:
             cabin.wait_until_tried(_CONNECT_S)
             updates = run_loop(Paced(recording, speed) if speed else recording, monitor, cabin)
@@ -106,5 +107,5 @@ def _with_progress(
                 bar.update(task, completed=update.t, description=f"{as_duration(update.t)} {words}")
             elif not bar_only and next_line < 1 and update.t >= next_line * duration_s:
                 click.echo(f"{next_line:.0%} of {as_duration(duration_s)}", err=True)
-                next_line += _LINE_EVERY
+                next_line = (update.t // (_LINE_EVERY * duration_s) + 1) * _LINE_EVERY
             yield update
