@@ -23,7 +23,8 @@ from hal.section import Section
 from hal.stream import StreamInfo
 
 ATTENTIVE_EVIDENCE = 40.0  # where the default policy ends a distraction
-SHAPE_SLOPE = 2.5  # logits for the typical change, which then gives evidence of about 80
+SHAPE_SLOPE = 2.5  # logits for the typical change, which then gives evidence 80
+AGREEMENT = 0.25  # logits added to the shape's beside the SVM: their mean varies less than one
 CALIBRATION_KEY = "calibration"  # in the snapshot
 
 _Band = Literal["delta", "theta", "alpha", "beta", "gamma", "total"]
@@ -138,7 +139,7 @@ class Svd(Detector):
         self.advisory = not (proven if self._raises_level is None else self._raises_level)
         if shape is None or self._subspace is None:
             return shape or fresh
-        log_odds = _log_odds(shape.evidence) + _log_odds(self._subspace.evidence)
+        log_odds = _log_odds(shape.evidence) + AGREEMENT + _log_odds(self._subspace.evidence)
         return Reading((shape.score + self._subspace.score) / 2, percent(log_odds / 2))
 
     def _classify_subspace(self, frame: Frame, learn: bool) -> Reading | None:

@@ -13,7 +13,7 @@ from hal.stream import Doubles
 
 RIDGE = 10.0  # times the features' mean variance: two dozen people cannot fix 228 weights
 NUISANCE = 3.6  # the variance of muscle, and of movement, in the same unit
-THRESHOLD = 0.4  # of the typical change; many people show less than that one
+THRESHOLD = 0.45  # of the typical change; many people show less than that one
 
 _CENTRES_HZ = np.array([(low + high - 1) / 2 for low, high in SHAPE_BANDS_HZ])
 _MUSCLE = np.clip((_CENTRES_HZ - 10) / 20, 0, 1)  # EMG raises the bands more from 10 to 30 Hz
