@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from edge.detectors.calibration import percent
 from edge.monitor.fusion import Fusion
 from edge.monitor.monitor import Monitor
 from edge.monitor.settings import MonitorSections
@@ -20,8 +21,9 @@ _FINDINGS = {
     "svd": "The spectrum changed as it does with hard thinking, and stayed so.",
 }
 _UNKNOWN = "No detector had a value at that moment."
-_OF_SLEEP = ("sleep", "eyes")
-_OF_DROWSINESS = ("spindles", "alert_model", "rissa", *_OF_SLEEP)  # those that count by default
+# Besides `sleep`, those that can give each state with the shipped fusion.
+_USUAL = {State.DISTRACTED: ("svd",), State.ASLEEP: ("eyes",), State.DROWSY: ("spindles", "eyes")}
+_ROUNDING = 0.05  # of fatigue, as worked out again from a log's rounded score
 _FALLING = ("rissa",)  # their scores fall with fatigue
 _MAX_DETECTORS = 32  # a damaged log may name any number
 
@@ -64,7 +66,7 @@ class MonitorCauses:
 class LoggedCauses:
     """Infers causes from scores, which are all that a trip's log holds. Give `of` every update.
 
-    A score has no scale of its own, so it is held against its values while the driver was alert.
+    Most scores have no fixed scale, so each is held against its values while the driver was alert.
     """
 
     def __init__(self) -> None:
@@ -83,8 +85,11 @@ class LoggedCauses:
                 if name in self._alert or len(self._alert) < _MAX_DETECTORS:
                     self._alert.setdefault(name, _Range()).add(score)
             return Cause(None)
-        usual = {State.DISTRACTED: ("svd",), State.ASLEEP: _OF_SLEEP}.get(state, _OF_DROWSINESS)
-        names = [name for name in usual if name in scores] or list(scores)
+        if state is not State.DISTRACTED and "sleep" in scores:  # its score is its log odds
+            is_fatigue = abs(percent(scores["sleep"]) - (update.status.fatigue or 0)) < _ROUNDING
+            if is_fatigue:
+                return Cause("sleep")
+        names = [name for name in _USUAL.get(state, ()) if name in scores] or list(scores)
         excess = {name: self._alert.get(name, _Range()).excess(scores[name]) for name in names}
         return Cause(max(excess, key=excess.__getitem__, default=None), certain=False)
 

@@ -129,3 +129,15 @@ def test_a_damaged_calibration_is_refused(data):
     assert detector.snapshot() is None
     restore_snapshot(detector, snapshot, same_trip=False)
     assert detector.snapshot()["calibration"] == snapshot["calibration"]
+
+
+def test_a_refitted_headset_gets_a_new_baseline_and_keeps_the_calibration(data):
+    info, microvolts = workload(data, CYTON)
+    detector = Svd(info, SvdSettings())
+    restore_snapshot(detector, calibrated(info, microvolts).into_snapshot(), same_trip=False)
+    for frame in frames(info, microvolts):
+        if frame.t // 1 == 190:
+            detector.relearn()
+        reading = detector.update(frame, learn=True)
+    assert reading.evidence < 50
+    assert "calibration" in detector.snapshot()

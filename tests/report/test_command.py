@@ -14,7 +14,7 @@ def write_trip(data, *, raw):
     drive = SimulatedDrive()
     trip = TripWriter(data, drive.info, {"driver": MARKUP})
     for update in updates((20, ALERT), (10, ASLEEP)):
-        trip.log(update.t, "update", update.as_json())
+        trip.log(update.t, "update", update.as_json() | {"blinks_per_min": 14, "blink_s": 0.21})
     trip.log(30, "fault", {"part": "light", "message": MARKUP})
     for block in drive.blocks():
         if raw and block.end <= 30 * drive.info.rate_hz:
@@ -59,6 +59,8 @@ def test_a_trip_with_no_raw_eeg_gets_a_page_from_its_log(wakeline, visit, tmp_pa
     assert text_of(browser, "#summary h2") == "1 warning in 30 s"
     assert MARKUP in text_of(browser, "header")
     assert f"light: {MARKUP}" in text_of(browser, "#events")
+    blinks = [output.get_attribute("data-readings") for output in all_of(browser, ".blinks output")]
+    assert [set(readings.split("|")) for readings in blinks] == [{"14"}, {"210"}]
     assert "raw_eeg = true" in text_of(browser, "#quality")
 
 

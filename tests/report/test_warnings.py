@@ -95,11 +95,13 @@ def test_the_monitors_readings_name_the_detector_that_led(status, evidence, lead
 
 def test_a_logs_scores_name_the_one_that_left_its_own_range():
     causes, generator = LoggedCauses(), np.random.default_rng(0)
-    for eyes, sleep in generator.normal(size=(100, 2)):
-        causes.of(Update(0, ALERT, {"eyes": 20 + 5 * eyes, "sleep": sleep - 6, "ppca": sleep}))
-    for eyes, sleep, leader in ((25, 1, "sleep"), (50, -5, "eyes")):
-        scores = {"eyes": eyes, "sleep": sleep, "ppca": 1e3}
-        assert causes.of(Update(0, ASLEEP, scores)) == Cause(leader, certain=False)
+    for a, b in generator.normal(size=(100, 2)):
+        causes.of(Update(0, ALERT, {"eyes": 20 + 5 * a, "spindles": b - 6, "ppca": b}))
+    for eyes, spindles, leader in ((25, 1, "spindles"), (50, -5, "eyes")):
+        scores = {"eyes": eyes, "spindles": spindles, "ppca": 1e3, "sleep": 0.1}
+        assert causes.of(Update(0, DROWSY, scores)) == Cause(leader, certain=False)
+    scores["sleep"] = round(np.log(70 / 30), 4)  # the log odds of this update's fatigue
+    assert causes.of(Update(0, DROWSY, scores)) == Cause("sleep")
 
 
 def test_the_component_is_that_of_a_restarted_detector():

@@ -115,12 +115,16 @@ class Svd(Detector):
             self._attentive_at_s = frame.t
         elif frame.t - self._attentive_at_s > self._relearn_s:
             # Nothing is learnt during distraction, so a lasting change would warn for ever.
-            if self._features:
-                self._features.forget()
-            self._shape.forget()
-            self._subspace, self._distracted_until_s = None, -math.inf
+            self.relearn()
             return WITHDRAWN
         return reading
+
+    def relearn(self) -> None:
+        """No old baseline stands in: a moved headset would read as distraction."""
+        if self._features:
+            self._features.forget()
+        self._shape.forget()
+        self._subspace, self._distracted_until_s = None, -math.inf
 
     def _decide(self, frame: Frame, learn: bool) -> Reading | None:
         if self._discriminant is None:  # a model from `wakeline train svd`

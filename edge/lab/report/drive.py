@@ -9,7 +9,7 @@ from edge.lab.report.content import Report
 from edge.lab.report.markup import Content, Markup, legend, note, section, shortened, table, tag
 from edge.lab.report.signal import Signal
 from edge.lab.report.summary import STATE_WORDS, counted
-from edge.lab.report.timeline import Columns, Series, Timeline
+from edge.lab.report.timeline import Columns, Series, Timeline, Values
 from edge.lab.report.tracks import as_readings, drawing, line, rule, spans, time_axis, track
 from edge.service.wording import as_duration
 from hal.recordings.events import Event
@@ -61,6 +61,8 @@ def timeline_section(report: Report) -> Markup:
         _percent_track("low", "Distraction", timeline.distraction, timeline)
         if timeline.distraction
         else None,
+        _blink_track("Blinks", " a minute", timeline.blinks_per_min.means, timeline.columns),
+        _blink_track("Blink length", " in ms", 1000 * timeline.blink_s.means, timeline.columns),
         time_axis(timeline.columns),
     )
 
@@ -128,6 +130,19 @@ def _percent_track(
         drawing(columns, f"{title} over time", *shapes),
         scale=[(0, "0"), (1, "100"), *[(0.5, "50")] * is_tall],
         readings=as_readings(series.means, "{:.0f}"),
+    )
+
+
+def _blink_track(title: str, unit: str, values: Values, columns: Columns) -> Markup | None:
+    if np.isnan(values).all():
+        return None
+    top = 10 * max(1.0, np.ceil(np.nanmax(values) / 10))
+    return track(
+        "low.blinks",
+        (tag("b", title), unit),
+        drawing(columns, f"{title} over time", line(0.96 * values / top, "line")),
+        scale=[(0, "0"), (0.96, _brief(top))],
+        readings=as_readings(values, "{:.0f}"),
     )
 
 

@@ -73,6 +73,7 @@ class Timeline:
         self.columns = columns
         self._cause_finder = causes or LoggedCauses()
         self.fatigue, self.distraction, self.quality = (Series(columns) for _ in range(3))
+        self.blinks_per_min, self.blink_s = Series(columns), Series(columns)
         self.scores: dict[str, Series] = {}
         self.states = np.zeros((len(State), columns.count))  # updates, in the order of State
         self.levels = np.zeros(columns.count, np.int64)  # each column's highest
@@ -89,6 +90,8 @@ class Timeline:
         self.fatigue.add(column, status.fatigue)
         self.distraction.add(column, status.distraction)
         self.quality.add(column, 100 * status.quality)
+        self.blinks_per_min.add(column, update.blinks_per_min)
+        self.blink_s.add(column, update.blink_s)
         for name, score in update.scores.items():
             if name not in self.scores and len(self.scores) < _MAX_DETECTORS:
                 self.scores[name] = Series(self.columns)

@@ -160,7 +160,11 @@ def _as_update(record: Document) -> Update | None:
         scores = {name: float(score) for name, score in record["scores"].items()}
     except (KeyError, ValueError, TypeError, AttributeError):
         return None
-    return Update(record["t"], status, scores, record.get("started_drowsy") is True)
+    rate, length = (
+        float(record[key]) if _is_number(record.get(key)) else None
+        for key in ("blinks_per_min", "blink_s")
+    )
+    return Update(record["t"], status, scores, record.get("started_drowsy") is True, rate, length)
 
 
 def _is_number(value: object) -> bool:
