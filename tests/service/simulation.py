@@ -28,7 +28,7 @@ from tests.loop.scripted import ABSENT, ALERT, ASLEEP, DROWSY, EEG, INFO, Script
 from tests.loop.scripted import write_blend as blend
 
 TICK_S, HOP, WATCHDOG_S = 0.5, 64, 10.0
-_SAMPLES, _NO_SAMPLES = np.zeros((2, HOP), np.int32), np.zeros((2, 0), np.int32)
+_NO_SAMPLES = np.zeros((2, 0), np.int32)
 _PRESS, _RELEASE = b"$WLACK,1*4F", b"$WLACK,0*4E"
 
 
@@ -167,16 +167,20 @@ class _Headset:
         return [Fault("gyroscope", FaultKind.FAILED, "gone.")] * self._world.gyroscope_fails
 
     def blocks(self):
-        world, position = self._world, 0
+        world, position, read_at = self._world, 0, self._world.now
         while True:
             world.tick()
             if world.ending == "error":
                 raise RuntimeError("scripted")
             if world.ending == "stop":
                 world.daemon.close()
-            position += HOP * (world.headset != "hung")
-            is_on = world.headset == "on"
-            yield Block(position - HOP, _SAMPLES) if is_on else Block(position, _NO_SAMPLES)
+            # As with a real headset, what arrived during a stall is delivered after it.
+            length, read_at = HOP * round((world.now - read_at) / TICK_S), world.now
+            position += length * (world.headset != "hung")
+            if world.headset == "on":
+                yield Block(position - length, np.zeros((2, length), np.int32))
+            else:
+                yield Block(position, _NO_SAMPLES)
 
     def close(self):
         pass
