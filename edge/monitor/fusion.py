@@ -1,11 +1,11 @@
 """From the detectors' evidence to `fatigue` and `distraction`."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Literal
+from typing import Annotated, Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
 from edge.detectors.base import Detector, Reading
 from edge.detectors.calibration import percent
@@ -24,8 +24,15 @@ class FusionSettings(Section):
     model: Path | None = None  # from `wakeline train fusion`; else the shipped one
     alone: tuple[str, ...] = ("eyes", "sleep")  # these warn by themselves, whatever the blend says
     methods: Literal["all", "papers"] = "all"  # "papers": the five published methods alone
+    # By detector, log odds that are added to its evidence. `wakeline tune` proposes them.
+    offset: dict[str, Annotated[float, Field(ge=-5, le=5, strict=True)]] = Field({})
 
     _check_names = field_validator("alone")(known_names)
+
+    @field_validator("offset")
+    @classmethod
+    def _check_offset_names(cls, offset: dict[str, float]) -> dict[str, float]:
+        return dict(zip(known_names(tuple(offset)), offset.values(), strict=True))
 
 
 def log_odds(evidence: float) -> float:
@@ -43,7 +50,7 @@ class Fusion:
         # A detector with no value adds nothing, just as when it reads what is usual when alert.
         self._terms = dict(zip(names, zip(weights, usual, strict=True), strict=True))
         self._bias = model.number("bias")
-        self._alone = settings.alone
+        self._alone, self._offsets = settings.alone, settings.offset
         if not any(name in detectors for name in (*names, *settings.alone)):
             raise ConfigError(
                 "no detector that runs can raise a warning. Take one out of detectors.off, "
@@ -58,16 +65,23 @@ class Fusion:
     def _weight(self, name: str) -> float:
         return self._terms[name][0] if name in self._terms else 0.0
 
+    def _with_offsets(self, readings: Mapping[str, Reading]) -> Iterator[tuple[str, Reading]]:
+        for name, reading in readings.items():
+            if offset := self._offsets.get(name):
+                yield name, reading._replace(evidence=percent(log_odds(reading.evidence) + offset))
+            else:
+                yield name, reading
+
     def acting_distraction(self, readings: Mapping[str, Reading]) -> float | None:
         """The distraction that may raise a level: that of detectors which are not advisory."""
-        detectors = ((self._detectors[name], reading) for name, reading in readings.items())
+        detectors = ((self._detectors[name], each) for name, each in self._with_offsets(readings))
         acting = (r.evidence for d, r in detectors if d.feeds == "distraction" and not d.advisory)
         return max(acting, default=None)
 
     def combine(self, readings: Mapping[str, Reading]) -> tuple[float | None, bool, float | None]:
         """Fatigue, whether it is that of sleep, and distraction. None where nothing is known."""
         blend, fatigue, asleep, distraction = self._bias, None, False, None
-        for name, reading in readings.items():
+        for name, reading in self._with_offsets(readings):
             if self._detectors[name].feeds == "distraction":
                 distraction = max(reading.evidence, distraction or 0.0)
                 continue

@@ -130,6 +130,18 @@ class Health:
 
     def _evidence_fault(self, fatigue: float, detectors: Mapping[str, Detector]) -> Fault:
         warn_at = self._config.policy.warn_at
+        lowered = [
+            f"fusion.offset.{name} = {offset:g}"
+            for name, offset in self._config.fusion.offset.items()
+            if offset < 0 and name in detectors and detectors[name].in_sleep
+        ]
+        if lowered:
+            cause = (
+                f"with {' and '.join(lowered)}, sleep reaches only {int(fatigue)}, and "
+                f"policy.warn_at is {warn_at:g}."
+            )
+            cure = "Bring the offset nearer to 0."
+            return Fault(CANNOT_WARN, FaultKind.FAILED, f"{_CANNOT} {cause}", cure)
         if fatigue >= WARNING_EVIDENCE:
             cause = f"policy.warn_at is {warn_at:g}, and sleep reaches only {int(fatigue)}."
             return Fault(CANNOT_WARN, FaultKind.FAILED, f"{_CANNOT} {cause}", "Lower it.")

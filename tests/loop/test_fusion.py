@@ -76,3 +76,12 @@ def test_the_shipped_blend_is_the_default():
     fusion = Fusion({"spindles": FATIGUE}, FusionSettings.model_construct(model=None, alone=()))
     low, high = (fusion.combine({"spindles": Reading(0, value)})[0] for value in (1, 99))
     assert low < 50 < high
+
+
+def test_an_offset_moves_one_detector_and_no_other(settings):
+    offset = {"x": -1.0, "a": -0.5, "mind": -2.0}
+    fusion = Fusion(DETECTORS, settings.model_copy(update={"offset": offset}))
+    assert fusion.combine({"x": Reading(0, 50, True)})[:2] == (percent(-1), False)
+    assert fusion.combine({"y": Reading(0, 50, True)})[:2] == (50, True)
+    assert fusion.combine({"a": Reading(0, 50)})[0] == percent(-3 + 2 * (1 - 0.5))
+    assert fusion.acting_distraction({"mind": Reading(0, 50)}) == percent(-2)

@@ -33,6 +33,8 @@ def test_a_config_that_can_warn_of_sleep(tables):
     ("tables", "named"),
     [
         ({"policy": {"warn_at": 100}}, "policy.warn_at is 100"),
+        ({"fusion": {"offset": {"Sleep": -4}}}, "fusion.offset.sleep = -4"),
+        ({"fusion": {"offset": {"sleep": -2}}, "policy": {"warn_at": 90}}, "offset.sleep = -2"),
         ({"fusion": {"alone": []}}, "Add one of these to fusion.alone: rissa"),
         ({"fusion": {"alone": ["eyes"]}}, "fusion.alone"),
         (
