@@ -9,7 +9,9 @@ drowsiness pauses the baselines.
 import sys
 import tempfile
 from collections import Counter
+from functools import lru_cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from sklearn.metrics import roc_auc_score
@@ -24,6 +26,7 @@ from edge.lab.methods.svd.training import TRAINER
 from edge.monitor.episodes import episode_starts
 from edge.monitor.policy import Assessment, Policy
 from edge.monitor.runner import RELEARN_AFTER_S, HeldReading
+from hal.recordings import open_recording
 from hal.status import Level, State
 from hal.stream import Block, StreamInfo
 
@@ -37,7 +40,21 @@ SITES = {
 AWAKE = ("awake-epoc", "awake-muse", "awake-memory", "awake-screen", "awake-games")
 
 
+@lru_cache(1)
+def light_frames(path):
+    """What the spectral shape reads of each frame, kept so that the front end runs once."""
+    recording, kept = open_recording(path), ("power", "clean", "intact")
+    front_end = FrontEnd(recording.info)
+    return [
+        SimpleNamespace(t=f.t, count=f.count, **{name: getattr(f, name).copy() for name in kept})
+        for block in recording.blocks()
+        for f in front_end.push(block)
+    ]
+
+
 def stream_of(recording, channels):
+    if "Fp1" not in recording.info.channels:  # the SVM does not run
+        return recording.info, light_frames(recording.path)
     if channels is None:
         return recording.info, recording.frames()
     rows = [recording.info.channels.index(name) for name in channels]
@@ -108,17 +125,19 @@ def workload(data):
 
 def awake(data):
     for name in AWAKE:
-        values, warnings = [], 0
+        values, warnings, verdicts = [], 0, Counter()
         for recording in find_labelled([data / name]):
             t, distraction, _ = play(recording)
             values += distraction[t >= 120].tolist()
+            verdicts[calibrate(recording, two_minutes(50)).verdict] += 1
             level = play(recording, raises_level=True)[2]
             warnings += episode_starts(t[(t >= 120) & (level >= Level.WARNING)]).sum()
         known = np.array(values)[np.isfinite(values)]
         print(
             f"{name}: a value {len(known) / len(values):.1%} of the time,",
             f"{np.mean(known < 50):.1%} of them under 50;",
-            f"with raises_level, {warnings} warnings in {len(values) / 7200:.2f} h",
+            f"with raises_level, {warnings} warnings in {len(values) / 7200:.2f} h;",
+            f"calibrations with no change of task: {verdicts}",
         )
 
 
@@ -126,9 +145,7 @@ def calibration(data):
     people = find_labelled([data / "workload"])
     for name, sites in SITES.items():
         print(name, Counter(calibrate(one, two_minutes(120), sites).verdict for one in people))
-    for name in ("workload", *AWAKE):
-        results = (calibrate(one, two_minutes(50)) for one in find_labelled([data / name]))
-        print(f"{name}, no change of task:", Counter(result.verdict for result in results))
+    print("no change of task:", Counter(calibrate(one, two_minutes(50)).verdict for one in people))
 
 
 def nback(data):
