@@ -21,9 +21,9 @@ from hal.stream import StreamInfo
 
 # In log odds. A driver is awake far more of the time than the training examples are. At the
 # forehead, slow waves are larger than elsewhere, and blinks show when the driver is awake.
-FOREHEAD_PRIOR, OTHER_PRIOR = -1.0, -1.7
+FOREHEAD_PRIOR, OTHER_PRIOR = -0.8, -1.9
 CHANNEL_RANGE = (-4.0, 8.0)  # so that no one channel's certainty counts without limit
-SUSTAINED_GAIN = 1.1  # light sleep is never sure, but it lasts
+SUSTAINED_GAIN = 1.5  # light sleep is never sure, but it lasts
 DEEP = 0.5  # from here it is called sleep; below, the drowsiness of stage 1
 QUICK_LIMIT, SUSTAINED_LIMIT = 3.5, 1.0  # of the averages, so that a warning ends soon on waking
 BLINK = -0.4  # for each recent blink
