@@ -1,4 +1,4 @@
-"""Finds single blinks: a stroke of the eyelid, and soon a stroke back, alike at both eyes."""
+"""Finds blinks and short closures: a stroke of the eyelid and a stroke back, alike at both eyes."""
 
 import math
 import statistics
@@ -24,6 +24,8 @@ USUAL_SHARE = 0.6  # of this driver's usual blink is a blink, however many there
 USUAL_LENGTHS = 1.5  # if it lasts under this many times as long
 LEAST_RETURN = 0.3  # the weaker stroke against the stronger
 SHORTEST_S, LONGEST_S = 0.07, 0.6  # from stroke to stroke
+LONGEST_CLOSURE_S = 3.0  # the same, where both strokes are as large as a blink's
+REBOUND_SHARE, REBOUND_S = 0.45, (0.25, 0.8)  # our high-pass rings so after a lid that stays shut
 REFRACTORY_S = 0.15  # a headset's high-pass adds a third stroke
 RATE_WINDOW_S = 60.0
 LEAST_WATCHED_S = 15.0
@@ -134,11 +136,16 @@ class BlinkFinder:
 
     def _end_stroke(self, frame: Frame) -> None:
         closing, opening = self._earlier, self._stroke
-        self._earlier, self._stroke = opening, _NO_STROKE
+        self._stroke = _NO_STROKE
+        is_weak = abs(opening.size) < REBOUND_SHARE * abs(closing.size)
+        if is_weak and REBOUND_S[0] < opening.at_s - closing.at_s < REBOUND_S[1]:
+            return
+        self._earlier = opening
         weaker, stronger = sorted((abs(closing.size), abs(opening.size)))
         blink = _Blink(closing.size - opening.size, opening.at_s - closing.at_s)
         is_shaped = closing.size * opening.size < 0 and weaker > LEAST_RETURN * stronger
-        is_timed = SHORTEST_S <= blink.length_s <= LONGEST_S and closing.at_s >= self._rests_until_s
+        longest_s = LONGEST_CLOSURE_S if self._is_full_closure(closing, weaker) else LONGEST_S
+        is_timed = SHORTEST_S <= blink.length_s <= longest_s and closing.at_s >= self._rests_until_s
         crest = abs(blink.size) / (self._background + 1e-9)
         if not (is_shaped and is_timed and (crest > BLINK_CREST or self._is_usual(blink))):
             return
@@ -149,6 +156,10 @@ class BlinkFinder:
         self._rests_until_s = opening.at_s + REFRACTORY_S
         self._recent.append((self._watched_s, blink.length_s))
         frame.blinks.count += 1
+
+    def _is_full_closure(self, closing: _Stroke, weaker: float) -> bool:
+        usual = self._usual.size if self._usual else 0.0
+        return closing.size * usual > 0 and 2 * weaker > USUAL_SHARE * abs(usual)
 
     def _is_usual(self, blink: _Blink) -> bool:
         """In a run of blinks none stands out. Slow waves can be as large, but they are slower."""

@@ -61,6 +61,15 @@ def test_slow_blinks_are_reported_as_longer():
     assert 0.25 < length_s(0.2) < 0.4
 
 
+def test_a_closure_of_seconds_counts_as_one_long_blink():
+    times = np.arange(40 * RATE) / RATE
+    closure = 75 * (np.tanh((times - 31) / 0.05) - np.tanh((times - 33) / 0.05))
+    usual = awake(40) + np.pad(blinks(30, 3), (0, 10 * RATE))
+    before, after = (last_update(samples, ("Fp1",)) for samples in (usual, usual + closure))
+    assert after.blinks_per_min == pytest.approx(before.blinks_per_min * 8 / 7, rel=0.01)
+    assert 8 * after.blink_s - 7 * before.blink_s == pytest.approx(2, abs=0.1)
+
+
 @pytest.mark.parametrize("other_side", [0, -1], ids=["one electrode pops", "a glance"])
 def test_a_deflection_that_the_two_sides_do_not_share_is_no_blink(other_side):
     samples = awake(40, 2) + np.outer([1, other_side], blinks(40, 2))
