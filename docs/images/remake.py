@@ -64,7 +64,7 @@ def photograph(browser, page, width, first, last):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "page.html")
         path.write_text(page, encoding="utf-8")
-        show(browser, path, width, height=5000, scale=SCALE)
+        show(browser, path, width, height=6500, scale=SCALE)
         top, bottom = (browser.find_element("css selector", css).rect for css in (first, last))
         whole = Image.open(io.BytesIO(browser.get_screenshot_as_png())).convert("RGB")
     box = (bottom["x"], top["y"], bottom["x"] + bottom["width"], bottom["y"] + bottom["height"])
