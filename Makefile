@@ -29,7 +29,7 @@ promises: $(VENV)/.dev
 models: $(VENV)/.dev
 	$(BIN)/wakeline train defaults $(WAKELINE_DATA) --out edge/detectors/models --force
 
-LEFT_OUT := $(BIN)/wakeline evaluate --folds 6 --fit-on $(WAKELINE_DATA) --keep-models $(VENV)/folds
+LEFT_OUT := $(BIN)/wakeline evaluate --folds 3 --fit-on $(WAKELINE_DATA) --keep-models $(VENV)/folds
 
 # Every set; then the awake wearers of other headsets, pooled alone; then the changed conditions.
 results: $(VENV)/.dev

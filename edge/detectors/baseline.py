@@ -16,6 +16,7 @@ REFRESH_S = 5.0
 NO_CEILING = 1e5
 TRIP_MARGIN = 2.0  # in the features' unit: how far above the last trip's this one's may lie
 REFIT_MARGIN = 5.0  # the same for the next wearer's; people's alpha peaks differ by up to 4 dB
+REFIT_FALL = 0.75  # and how far below: noise in its first seconds flattens the alpha peak
 _MAX_LEVEL = 1e6
 _LARGEST = 1e12  # beyond any learnt value, and its square still fits float32
 
@@ -36,6 +37,7 @@ class Baseline:
         self._learnt = np.zeros_like(self.level)  # `level`, less the margin of a stand-in
         self._is_ordered = ceiling is not None
         self._ceiling = np.full_like(self.level, NO_CEILING if ceiling is None else ceiling)
+        self._floor = np.full_like(self.level, -NO_CEILING)
         self._has_no_ceiling = self._ceiling[0] == NO_CEILING
         self._capacity = grid.updates(SETTLE_S)
         # A channel's windows, then +inf, which sorts last. The extra column takes the overflow.
@@ -63,6 +65,8 @@ class Baseline:
         self._stand_in(self._learnt, self.ready, REFIT_MARGIN)
         # New contact may change the gain, so only the features that are free of it stay capped.
         self._ceiling[:, self._has_no_ceiling] = NO_CEILING
+        bounded = self.ready[:, None] & ~self._has_no_ceiling & (self._floor == -NO_CEILING)
+        self._floor[bounded] = self._learnt[bounded] - REFIT_FALL
         self._windows[:] = np.inf
         self._counts[:] = 0
         self._is_settled = False
@@ -100,7 +104,9 @@ class Baseline:
         self._windows[:, :, : self._capacity].sort()
         medians = self._windows[self._rows, :, self._counts // 2]
         enough = self._counts >= self._enough
-        self._learnt[enough] = self.level[enough] = np.minimum(medians, self._ceiling)[enough]
+        self._learnt[enough] = self.level[enough] = np.clip(medians, self._floor, self._ceiling)[
+            enough
+        ]
         self.ready |= enough
         self._is_settled = bool(self._counts.min() == self._capacity)
 

@@ -15,6 +15,9 @@ from hal.errors import ConfigError
 from hal.section import Section
 
 KIND = "fusion"
+# Sway misleads `rissa`, and daily life `ppca`. Together they were quiet through both, so they back
+# up the network with a nudge. They came no sooner than it, so they raise no warning.
+AGREEING, AGREED_FATIGUE = ("rissa", "ppca"), 45.0
 _EVIDENCE_MARGIN = 0.5  # from 0 and 100, so that no detector's log odds are infinite
 
 
@@ -81,7 +84,9 @@ class Fusion:
     def combine(self, readings: Mapping[str, Reading]) -> tuple[float | None, bool, float | None]:
         """Fatigue, whether it is that of sleep, and distraction. None where nothing is known."""
         blend, fatigue, asleep, distraction = self._bias, None, False, None
+        agreeing = 0
         for name, reading in self._with_offsets(readings):
+            agreeing += name in AGREEING and reading.warns
             if self._detectors[name].feeds == "distraction":
                 distraction = max(reading.evidence, distraction or 0.0)
                 continue
@@ -93,5 +98,5 @@ class Fusion:
                 fatigue = max(reading.evidence, fatigue or 0.0)
                 asleep |= reading.warns_of_sleep
         if fatigue is not None:
-            fatigue = max(fatigue, percent(blend))
+            fatigue = max(fatigue, percent(blend), AGREED_FATIGUE * (agreeing == len(AGREEING)))
         return fatigue, asleep, distraction

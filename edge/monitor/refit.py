@@ -9,6 +9,7 @@ from edge.dsp.frame import Frame
 from hal.status import State
 
 USUAL_S = 60.0
+LEAST_LOSS_S = 8.0  # a shorter loss is mostly chewing or talking, which changes the spectrum too
 # After this much signal, a change of this many dB (RMS over channels and bands) is a refit.
 CHANGE_DB_AFTER_S = ((2.0, 4.5), (4.5, 3.0), (9.0, 2.3), (14.0, 2.0))
 ALERT_FOR_S = 300.0  # of monitoring, since the wearer last seemed drowsy
@@ -31,6 +32,7 @@ class RefitFinder:
         self._memory = self._grid.updates(USUAL_S)
         self._limits_db = {self._grid.updates(s): limit for s, limit in CHANGE_DB_AFTER_S}
         self._since_loss: int | None = None  # updates; None outside a comparison
+        self._lost_s = 0.0
         self._alert_s = math.inf
         self._was_alert = True
 
@@ -44,9 +46,13 @@ class RefitFinder:
         """True once for each refit."""
         # The channels come back seconds before `has_signal` does, and the detectors read them.
         if not has_signal and not np.count_nonzero(frame.intact):
-            self._since_loss, self._was_alert = 0, self._alert_s >= ALERT_FOR_S
+            self._lost_s += self._grid.hop_s
+            if self._lost_s >= LEAST_LOSS_S or self._since_loss is not None:
+                self._since_loss, self._was_alert = 0, self._alert_s >= ALERT_FOR_S
             self._counts[1] = 0
             return False
+        if has_signal:
+            self._lost_s = 0.0
         if self._since_loss is None:
             if has_signal:
                 self._add(0, frame)

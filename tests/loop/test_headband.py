@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 
 from edge.config import Config
+from edge.detectors.base import Reading
 from edge.dsp.frontend import FrontEnd
+from edge.monitor.fusion import Fusion
 from edge.monitor.monitor import Monitor
 from hal.stream import Block, StreamInfo
 from tests.loop.support import (
@@ -206,3 +208,11 @@ def test_the_papers_methods_alone_warn_of_real_sleep(data):
     updates = play(Monitor(info, config), samples[:, : 500 * RATE])
     assert not {"eyes", "sleep", "spindles"} & {name for u in updates for name in u.scores}
     assert 420 < first_warning_s(updates) < 480
+
+
+def test_two_papers_that_agree_raise_a_nudge_and_one_alone_does_not():
+    monitor = monitor_for(("C3",))
+    fusion = Fusion(monitor.detectors, Config().fusion)
+    high, low = Reading(0.0, 70.0), Reading(0.0, 20.0)
+    assert 40 <= fusion.combine({"rissa": high, "ppca": high})[0] < 50
+    assert fusion.combine({"rissa": high, "ppca": low})[0] < 40

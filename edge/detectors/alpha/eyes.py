@@ -30,9 +30,9 @@ class Window(NamedTuple):
 
 
 WINDOWS = (
-    Window(3.0, 6.2, 9.0),
-    Window(5.0, 4.8, 6.8),
-    Window(10.0, 3.2, 3.6),
+    Window(3.0, 6.5, 9.0),
+    Window(5.0, 5.2, 6.8),
+    Window(10.0, 3.8, 3.8),
     Window(15.0, 2.6, 2.6, overdue_blinks=3.0),
     Window(40.0, 1.25, 1.25, overdue_blinks=6.0, peak_alone=True),
 )
