@@ -51,16 +51,18 @@ def find_labelled(
 ) -> list[Labelled]:
     """Every labelled recording in or under the paths. `notify` is given each notice."""
     found: dict[Path, Labelled] = {}
-    paths = list(paths)
+    paths, ignored = list(paths), list[str]()
     for root in paths:
         root.stat()  # so that a missing path is reported as one
         if root.is_dir():
-            recordings = _in_folder(root, hints or Hints(), notify)
+            recordings = _in_folder(root, hints or Hints(), notify, ignored)
         else:
             recordings = [_named_file(root, hints or Hints(), notify)]
         found |= {recording.path.resolve(): recording for recording in recordings}
     if not found:
-        raise _no_labels(f"no labelled recording in {', '.join(map(str, paths))}")
+        raise _no_labels(
+            "; ".join([f"no labelled recording in {', '.join(map(str, paths))}", *ignored[:1]])
+        )
     return list(found.values())
 
 
@@ -89,7 +91,10 @@ def _named_file(path: Path, hints: Hints, notify: Callable[[str], None]) -> Labe
         ) from None
 
 
-def _in_folder(root: Path, hints: Hints, notify: Callable[[str], None]) -> list[Labelled]:
+def _in_folder(
+    root: Path, hints: Hints, notify: Callable[[str], None], ignored: list[str]
+) -> list[Labelled]:
+    """`ignored` is told of the labels that were of no use."""
     files = [path for path in _files(root) if path.suffix.lower() not in _COMPANIONS]
     tables = {(path.parent, m[1]) for path in files if (m := _TABLE.fullmatch(path.name.lower()))}
     recordings, unlabelled = [], 0
@@ -104,6 +109,7 @@ def _in_folder(root: Path, hints: Hints, notify: Callable[[str], None]) -> list[
             try:
                 recording = _labelled(path, root, hints, notify)
             except _UnlabelledError as error:
+                ignored += [f"{path.name} has {error}"] if str(error) else []
                 if has_table:
                     known = f"none of its labels is one of {', '.join(KNOWN)}"
                     notify(printable(f"left out: {path}: {known}; it has {str(error) or 'none'}"))

@@ -36,9 +36,10 @@ def refuse_known(path: Path, head: bytes) -> None:
     date = _EDF_DATE.search(head, _EDF_DATE_AT - 16) if b"\n" not in head[8:] else None
     is_bdf = b"BIOSEMI" in head[:16] or b"24BIT" in head or b"BDF+" in head
     if date or (is_bdf and b" " * 16 in head and b"\n" not in head):
-        start = "byte 255 and BIOSEMI" if is_bdf else "0 and seven spaces"
+        is_bdf |= path.suffix.lower() == ".bdf"
+        start = "with byte 255 and BIOSEMI" if is_bdf else "as an EDF's or a BDF's does"
         raise RecordingError(
-            f"its {'BDF' if is_bdf else 'EDF'} header is damaged: it should start with {start}, "
+            f"its {'BDF' if is_bdf else 'EDF or BDF'} header is damaged: it should start {start}, "
             f"and starts with {head[:8].decode('latin-1')!r}. Copy the file again as binary data, "
             "or export it again."
         )

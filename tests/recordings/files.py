@@ -12,6 +12,12 @@ def noise(channels, samples, seed=0):
     return np.random.default_rng(seed).normal(0, 20, (channels, samples)).round(2)
 
 
+def smooth(channels, samples, seed=0):
+    """Noise whose power falls with frequency, as EEG's does."""
+    white = noise(channels, samples + 7, seed)
+    return (sum(white[:, lag : lag + samples] for lag in range(8)) / 4).round(2)
+
+
 def play(recording):
     """Microvolts on the stream's own time line, NaN in the gaps."""
     blocks = list(recording.blocks())
@@ -76,12 +82,17 @@ def xdf_stream(number, kind, rate_hz, labels, stamps, samples, *, offset_s=0.0):
         f"<channel_format>{'string' if is_text else 'float32'}</channel_format>"
         f"<desc><channels>{channels}</channels></desc></info>"
     )
-    chunks = _chunk(2, number, header.encode()) + _chunk(4, number, struct.pack("<dd", 0, offset_s))
+    chunks = _chunk(2, number, header.encode())
+    chunks += b"" if offset_s is None else xdf_offsets(number, [(0, offset_s)])
     packed = [_sample(*pair, is_text) for pair in zip(stamps, samples, strict=True)]
     for first in range(0, len(packed), 100):
         some = packed[first : first + 100]
         chunks += _chunk(3, number, _length(len(some)) + b"".join(some))
     return chunks
+
+
+def xdf_offsets(number, pairs):
+    return b"".join(_chunk(4, number, struct.pack("<dd", *pair)) for pair in pairs)
 
 
 def _sample(stamp, values, is_text):

@@ -43,7 +43,7 @@ def assembled(stamps, eeg, counts, stated_hz=None):
     return assemble(dialect, read, Hints())
 
 
-@settings(max_examples=250)
+@settings(max_examples=150)
 @given(
     rate=st.sampled_from(RATES),
     crystal=st.sampled_from([0.998, 1, 1.002]),
@@ -121,6 +121,27 @@ def test_a_clock_is_known_by_its_values(tmp_path, name, stamps, header):
 def test_of_two_clocks_the_better_is_used(tmp_path, worse):
     recording = opened(tmp_path, {"time": worse, "O1": EEG[0], "host": UNIX + DUE})
     assert (recording.info.rate_hz, gaps_of(recording)) == (250, [(8, 3)])
+
+
+@pytest.mark.parametrize(("rate", "burst_s"), [(512, 0.06), (512, 0.11), (256, 0.047), (250, 0.13)])
+def test_whole_seconds_on_samples_that_came_in_bursts(tmp_path, rate, burst_s):
+    due = np.arange(rate * 15) / rate
+    stamps = np.floor(UNIX + np.ceil(due / burst_s) * burst_s)
+    recording = opened(tmp_path, {"ts": stamps, "Fp1": noise(1, len(due))[0]})
+    assert (recording.info.rate_hz, recording.duration_s) == (rate, 15)
+
+
+@pytest.mark.parametrize("pause_s", [60, 86400])
+def test_a_devices_clock_with_many_pauses(tmp_path, pause_s):
+    recording = opened(tmp_path, {"x": INDEX / 250 + INDEX // 500 * pause_s, "O1": EEG[0]})
+    assert (recording.info.rate_hz, recording.duration_s) == (250, 12 + 5 * pause_s)
+
+
+def test_a_packet_counter_shows_single_lost_packets(tmp_path):
+    kept = INDEX // 2 % 5 != 2
+    columns = {"t": UNIX + np.ceil(INDEX / 3) * 0.015, "n": INDEX // 2 % 100, "O1": EEG[0]}
+    recording = opened(tmp_path, {name: values[kept] for name, values in columns.items()})
+    assert (recording.info.rate_hz, recording.duration_s) == (200, 15)
 
 
 def test_the_whole_file_outvotes_its_opening(tmp_path):

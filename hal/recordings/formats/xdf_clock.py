@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hal.recordings.timing.estimate import Times
+from hal.recordings.timing.line import Times
 
 _RESET_S = 1.0  # a larger change between two offsets is no drift
 _FASTEST_DRIFT = 1e-3

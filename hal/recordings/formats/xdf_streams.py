@@ -24,7 +24,8 @@ from hal.recordings.signals.amplitude import amplitudes
 from hal.recordings.signals.columns import Batch, rebatch
 from hal.recordings.signals.layout import site_name
 from hal.recordings.signals.units import microvolts_per
-from hal.recordings.timing.estimate import CRYSTAL_ERROR, Times, measure
+from hal.recordings.timing.estimate import CRYSTAL_ERROR, measure
+from hal.recordings.timing.line import Times
 from hal.recordings.unpack import CutShortError
 from hal.stream import MIN_RATE_HZ
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.recordings.timing.estimate import Times
+from hal.recordings.timing.line import Times
 
 _FEWEST_STEPS = 8
 _LARGEST_PACKET = 64  # samples; longer runs of one number are seconds, epochs or trials
@@ -23,8 +23,12 @@ class Counter:
 
     @property
     def turn(self) -> int | None:
-        """Samples in one full turn: a loss of this many leaves no trace in the counter."""
-        return self.modulus and self.modulus // self.step * self.packet
+        """Samples in one full turn: a loss of this many leaves no trace in the counter.
+
+        None if it does not wrap, or only numbers the samples of a packet, as a Crown's does.
+        """
+        turn = (self.modulus or 0) // self.step * self.packet
+        return turn if turn > _LARGEST_PACKET else None
 
     def lost_before(self, counts: Times, allowed: Times | None = None) -> NDArray[np.int64]:
         """The samples lost before each row but the first. `allowed` caps them, in samples."""
@@ -35,7 +39,7 @@ class Counter:
         # One damaged number, between two that agree, is no loss.
         across = counts[2:] - counts[:-2]
         across = across % self.modulus if self.modulus else across
-        stray = (across >= 0) & (across <= 2 * self.step)
+        stray = (across >= 0) & (across <= self.step * (2 if self.packet == 1 else 1))
         lost[1:][stray] = lost[:-1][stray] = 0
         if allowed is not None:
             lost[lost > allowed] = 0
@@ -43,6 +47,17 @@ class Counter:
             lost[:] = 0
         whole: NDArray[np.int64] = lost.astype(np.int64)
         return whole
+
+    def most_lost(self, seconds: Times, rate_hz: float) -> Times:
+        """The samples that can have been lost between timestamps, which may come in bursts."""
+        steps_s = np.diff(seconds)
+        pieces = np.array_split(np.nan_to_num(steps_s), max(1, int(len(steps_s) / rate_hz)))
+        burst_s = float(np.median([piece.max(initial=0) for piece in pieces]))
+        # BrainFlow spreads the lost time over the stamps of the next packet.
+        ends = np.minimum(np.arange(len(steps_s)) + self.packet, len(steps_s))
+        steps_s = seconds[ends] - seconds[:-1]
+        steps_s[steps_s < -burst_s - _SLACK_S] = np.nan  # the clock was set back
+        return np.nan_to_num((1.02 * steps_s.clip(0) + burst_s + _SLACK_S) * rate_hz, nan=np.inf)
 
 
 def find_counter(values: Times) -> Counter | None:
@@ -63,15 +78,6 @@ def find_counter(values: Times) -> Counter | None:
     if step == 2 and not (modulus or values.max() < 256):  # milliseconds at 500 Hz
         return None
     return Counter(step, packet, modulus)
-
-
-def most_lost(seconds: Times, rate_hz: float) -> Times:
-    """The samples that can have been lost between timestamps, which may come in bursts."""
-    steps_s = np.diff(seconds)
-    pieces = np.array_split(np.nan_to_num(steps_s), max(1, int(len(steps_s) / rate_hz)))
-    burst_s = float(np.median([piece.max(initial=0) for piece in pieces]))
-    steps_s[steps_s < -burst_s - _SLACK_S] = np.nan  # the clock was set back, and tells nothing
-    return np.nan_to_num((1.02 * steps_s.clip(0) + burst_s + _SLACK_S) * rate_hz, nan=np.inf)
 
 
 def _modulus(values: Times, step: int) -> int | None:

@@ -7,12 +7,12 @@ it. Where the stamps are regular apart from lost samples, their usual step is th
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-Times = NDArray[np.float64]
+from hal.recordings.timing.line import Times, fit_line, rough_period
 
 COMMON_RATES_HZ = (
     100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 800, 1000, 1024, 1200, 1600,
@@ -24,9 +24,11 @@ _EEG_RATES_HZ = (20.0, 20000.0)  # a thousand apart, as the units of time are
 _UNITS_S = (1.0, 1e-3, 1e-6, 1e-9)
 # The sizes of today's date in .NET's ticks, and in the days of spreadsheets and of MATLAB.
 _RARE_UNITS_S = {1e-7: (6.3e17, 6.6e17), 86400.0: (36e3, 77e4)}
+_FASTEST_HEADSET_HZ = 2048
 _FEWEST_STAMPS = 4
 _LONGEST_BURST_S = 1.5  # timestamps in whole seconds step by 1
 _STRETCH_S = 0.5  # that gives one least late stamp
+_BREAKS_S = (0.017, 0.2)  # the least shift of the line: a tick of Windows' clock, and a burst
 _STEADY_S = 0.02  # how far those stray from their line when no samples are lost
 _MOST_LOST = 0.65  # with more, the short steps are those inside a burst
 
@@ -60,14 +62,29 @@ def measure(
         return None
     at = (np.arange(len(times)) if index is None else index)[known].astype(np.float64)
     times = times[known]
-    rough = _rough_period(times, at)
+    rough = rough_period(times, at)
     if not rough > 0:
         return None
     units_s = [unit_s] if unit_s else _guess_units(times, rough, stated_hz)
+    measured = None
     for unit in units_s:
         measured = _measure_in(times - times[0], at, rough, unit)
-        if measured and (measured.rate_hz < _EEG_RATES_HZ[1] or unit == units_s[-1]):
-            return measured
+        if measured and measured.rate_hz < _EEG_RATES_HZ[1]:
+            break
+    is_usual = measured and measured.nearest(r for r in COMMON_RATES_HZ if r <= _FASTEST_HEADSET_HZ)
+    if not (unit_s or is_usual or unix_unit(times[-1])) and (paused := _unit_between_pauses(times)):
+        return _measure_in(times - times[0], at, rough, paused)
+    return measured
+
+
+def _unit_between_pauses(times: Times) -> float | None:
+    """Several long pauses stretch the rough period, and so mislead the guess at the unit."""
+    steps = np.diff(times)
+    is_pause = np.abs(steps) > 1000 * np.median(np.abs(steps[steps != 0]))
+    step = float(np.mean(steps[~is_pause])) if 0 < is_pause.mean() < 0.005 else 0.0
+    for unit_s in _UNITS_S:
+        if any(abs(step * unit_s * rate - 1) < CRYSTAL_ERROR for rate in COMMON_RATES_HZ):
+            return unit_s
     return None
 
 
@@ -76,19 +93,14 @@ def _measure_in(times: Times, at: Times, rough: float, unit_s: float) -> Measure
     steps_s = np.diff(seconds)
     is_gap = np.abs(steps_s) > _LONGEST_BURST_S
     if is_gap.any():  # several long gaps stretch the rough period
-        closed_s = _rough_period(np.cumsum(np.where(is_gap, 0, steps_s)), at[1:])
+        closed_s = rough_period(np.cumsum(np.where(is_gap, 0, steps_s)), at[1:])
         rough_s = closed_s if closed_s > 1 / _EEG_RATES_HZ[1] else rough_s
     if not 1e-9 < rough_s < 1e6:
         return None
-    period_s, stray_s, span_s = _fit_line(seconds, at, rough_s, _STRETCH_S)
-    if not period_s > 1e-9:
+    line = _best_line(seconds, at, rough_s, unit_s)
+    if line is None:
         return None
-    error = min(3 * stray_s / span_s, 0.05)
-    if stray_s > _STEADY_S:  # longer stretches hold a less late stamp
-        other_s, other_stray_s, other_span_s = _fit_line(seconds, at, period_s, 5 * _STRETCH_S)
-        if other_s > 1e-9 and other_stray_s < stray_s / 2 and other_span_s > span_s / 2:
-            period_s = other_s
-    line = Measured(1 / period_s, unit_s, error, stray_s < _STEADY_S, len(times))
+    period_s = 1 / line.rate_hz
     step_s = _regular_step(steps_s[np.diff(at) == 1])
     if step_s is None or not 1 - _MOST_LOST < step_s / period_s < 1.002:
         return line
@@ -96,7 +108,30 @@ def _measure_in(times: Times, at: Times, rough: float, unit_s: float) -> Measure
     is_nominal = line.is_steady and line.nearest(COMMON_RATES_HZ)
     if step_s / period_s < 0.75 and is_nominal:  # bursts that the computer took time to stamp
         return line
-    return steps if steps.nearest(COMMON_RATES_HZ) or not line.is_steady else line
+    is_lossy = not line.is_steady and step_s / period_s < 0.9
+    return steps if steps.nearest(COMMON_RATES_HZ) or is_lossy else line
+
+
+def _best_line(seconds: Times, at: Times, rough_s: float, unit_s: float) -> Measured | None:
+    def fitted(stretch_s: float, least_break_s: float) -> Measured | None:
+        period_s, stray_s, span_s = fit_line(seconds, at, rough_s, stretch_s, least_break_s)
+        if not period_s > 1e-9:
+            return None
+        error = min(3 * stray_s / span_s, 0.05)
+        return Measured(1 / period_s, unit_s, error, stray_s < _STEADY_S, len(at))
+
+    line = fitted(_STRETCH_S, _BREAKS_S[0])
+    if line is None:
+        return None
+    if not line.is_steady:  # longer stretches hold a less late stamp
+        longer = fitted(5 * _STRETCH_S, _BREAKS_S[0])
+        if longer and longer.error < line.error / 2:
+            return replace(line, rate_hz=longer.rate_hz)
+    # Bursts under coarse stamps fill some seconds more than others, which looks like loss.
+    loose = fitted(_STRETCH_S, _BREAKS_S[1])
+    if loose and (loose.rate_hz > line.rate_hz * 1.005 or not line.nearest(COMMON_RATES_HZ)):
+        return loose
+    return line
 
 
 def combine(windows: Sequence[Measured]) -> Measured:
@@ -116,20 +151,6 @@ def unix_unit(stamp: float) -> float | None:
     return next((unit_s for unit_s in _UNITS_S if 1e9 < stamp * unit_s < 4e9), None)
 
 
-def _rough_period(times: Times, at: Times) -> float:
-    """In the stamps' own unit, and right within a factor of about two."""
-    moved = np.flatnonzero(np.diff(times))
-    if len(moved) < 2:
-        return 0.0
-    times, at = times[moved], at[moved]
-    lag = max(1, len(times) // 6)
-    return float(np.quantile(_slopes(times, at, lag), 0.4, method="higher"))
-
-
-def _slopes(times: Times, at: Times, lag: int) -> Times:
-    return (times[lag:] - times[:-lag]) / np.maximum(at[lag:] - at[:-lag], 1)
-
-
 def _guess_units(times: Times, period: float, stated_hz: float | None) -> list[float]:
     """The units that the stamps may be in, the likeliest first."""
     steps = np.diff(times)
@@ -143,50 +164,13 @@ def _guess_units(times: Times, period: float, stated_hz: float | None) -> list[f
     for unit_s, (low, high) in _RARE_UNITS_S.items():
         if low < times[0] < high and _EEG_RATES_HZ[0] < 1 / (period * unit_s) < _EEG_RATES_HZ[1]:
             return [unit_s]
+    if stated_hz:  # the rate then tells a device's ticks, such as an Explore's 100 µs
+        unit_s = 10.0 ** round(-math.log10(period * stated_hz))
+        if abs(period * unit_s * stated_hz - 1) < 0.05:
+            return [unit_s]
     fitting = (unit_s for unit_s in _UNITS_S if period * unit_s <= 1 / _EEG_RATES_HZ[0])
     unit_s = next(fitting, _UNITS_S[-1])
     return [unit_s, *(larger for larger in _UNITS_S[::-1] if larger > unit_s)]
-
-
-def _fit_line(
-    times: Times, at: Times, period_s: float, stretch_s: float
-) -> tuple[float, float, float]:
-    """The period, how far the least late stamps stray from their line, and the line's length."""
-    ends = np.flatnonzero(np.diff(times) > period_s / 4)  # the last sample of each burst
-    if len(ends) < 2:
-        return period_s, 0.0, 1.0
-    times, at = times[ends], at[ends]
-    for _ in range(3):
-        stretch = at // max(1.0, min(stretch_s / period_s, (at[-1] - at[0]) / 6))
-        order = np.lexsort((times - at * period_s, stretch))
-        least = order[np.flatnonzero(np.diff(stretch[order], prepend=-1))]
-        if len(least) < 2:
-            return period_s, 0.0, 1.0
-        period_s, stray_s, span_s = _fit_between_breaks(times[least], at[least])
-        if not period_s > 1e-9:
-            break
-    return period_s, stray_s, span_s
-
-
-def _fit_between_breaks(times: Times, at: Times) -> tuple[float, float, float]:
-    """Least squares, with one slope for all and an offset for each run between two breaks."""
-    slopes, lengths = _slopes(times, at, 1), np.diff(at)
-    order = np.argsort(slopes)
-    weights = np.cumsum(np.minimum(lengths, np.median(lengths))[order])
-    period_s = float(slopes[order[np.searchsorted(weights, weights[-1] / 2)]])
-    stray_s = span_s = 0.0
-    for _ in range(2):
-        shifts = np.abs(np.diff(times) - lengths * period_s)
-        is_break = shifts > max(6 * np.quantile(shifts, 0.5, method="lower"), 2.5 * period_s, 0.017)
-        run = np.concatenate([[0], np.cumsum(is_break)])
-        sizes = np.bincount(run)
-        x, y = (values - (np.bincount(run, values) / sizes)[run] for values in (at, times))
-        if not x.any():
-            break
-        period_s = float(x @ y / (x @ x))
-        stray_s = math.sqrt(np.sum((y - period_s * x) ** 2) / max(1, len(x) - len(sizes) - 1))
-        span_s = float(np.abs(np.diff(times))[~is_break].sum())
-    return period_s, stray_s, max(span_s, 1e-9)
 
 
 def _regular_step(steps_s: Times) -> float | None:
@@ -194,12 +178,13 @@ def _regular_step(steps_s: Times) -> float | None:
     usual = float(np.median(steps_s)) if len(steps_s) >= _FEWEST_STAMPS else 0.0
     if usual <= 0:
         return None
-    digits = (10.0**-n for n in range(5))
-    last_digit = next(
-        (d for d in digits if np.abs(steps_s / d - np.rint(steps_s / d)).max() < 0.01), 0
-    )
+    in_digits = {d: steps_s / d for d in (1.0, 0.1, 0.01, 1e-3, 1e-4) if d < 1.1 * usual}
+    whole = (d for d, n in in_digits.items() if np.mean(np.abs(n - np.rint(n)) < 0.01) > 0.98)
+    last_digit = next(whole, 0.0)
     spread = np.abs(steps_s - usual)
     regular = spread <= max(0.1 * usual, 1.01 * last_digit)
     if np.mean(steps_s < 0.4 * usual) < 0.002:  # mild jitter, and no catching up
         regular |= spread < 0.6 * usual
-    return float(steps_s[regular].mean()) if regular.mean() > 0.5 else None
+    # BrainFlow spreads a packet's stamps over the time since the last one, so no step is true.
+    is_spread = np.mean(~regular & (steps_s > usual) & (steps_s < 1.6 * usual)) > 0.06
+    return float(steps_s[regular].mean()) if regular.mean() > 0.5 and not is_spread else None

@@ -12,8 +12,8 @@ import numpy as np
 from hal.recordings.limits import check_duration
 from hal.recordings.signals.blocks import Positions
 from hal.recordings.signals.columns import Batch
-from hal.recordings.timing.counter import Counter, most_lost
-from hal.recordings.timing.estimate import Times
+from hal.recordings.timing.counter import Counter
+from hal.recordings.timing.line import Times
 from hal.recordings.timing.rates import Clock
 from hal.stream import Mask
 
@@ -33,6 +33,7 @@ class Positioner:
     def __init__(self, clock: Clock, counter: Counter | None, *, follow: bool = False) -> None:
         self._rate_hz, self._unit_s = clock.rate_hz, clock.unit_s
         self._counter, self._follow = counter, follow
+        self._packet = counter.packet if counter else 1
         self._span = round(_COMPARED_S * clock.rate_hz)
         self._end, self._set_back_s = 0, 0.0
         self._past: Times = np.empty(0)
@@ -68,7 +69,10 @@ class Positioner:
                 allowed = None
                 if self._unit_s and batch.times is not None:
                     seconds = np.append(last_time, batch.times) * self._unit_s
-                    allowed, last_time = most_lost(seconds, self._rate_hz), batch.times[-1]
+                    allowed, last_time = (
+                        self._counter.most_lost(seconds, self._rate_hz),
+                        batch.times[-1],
+                    )
                 steps += self._counter.lost_before(np.append(last_count, batch.counts), allowed)
                 last_count = batch.counts[-1]
                 self.lost_in_small_gaps += int((steps[steps < self._rate_hz] - 1).sum())
@@ -91,6 +95,7 @@ class Positioner:
         self._undo_steps_back(lateness, first, end, jitter_s)
         is_exact = jitter_s < 0.5 / self._rate_hz
         shortest_s = 0.75 / self._rate_hz if is_exact else np.clip(2 * jitter_s, *_SHORTEST_GAP_S)
+        shortest_s = max(shortest_s, 0.75 * self._packet / self._rate_hz)
         steps_s = np.diff(lateness[:end], prepend=lateness[0])
         for at in first + np.flatnonzero(steps_s[first:] > shortest_s):
             gap_s = self._lasting_part(lateness, int(at), steps_s[at], jitter_s)
@@ -107,7 +112,7 @@ class Positioner:
             self.lost_in_small_gaps += int(creep.sum())
         self._past = lateness[:end][-self._span :]
         rises_s = np.diff(lateness[max(first - 1, 0) : end])
-        self.unaccounted_s += float(rises_s[np.abs(rises_s) < _CLOCK_STEP_S].sum())
+        self.unaccounted_s += float(rises_s[rises_s < _CLOCK_STEP_S].sum())
         return lost
 
     def _samples_in(self, gap_s: float, jitter_s: float, *, ran_on: bool) -> int:
@@ -125,8 +130,9 @@ class Positioner:
     def _undo_steps_back(self, lateness: Times, first: int, end: int, jitter_s: float) -> None:
         """Otherwise a clock that was set back would hide the gaps near it."""
         steps_s, least_s = np.diff(lateness, prepend=lateness[0]), _SHORTEST_GAP_S[1] + 2 * jitter_s
-        for at in first + np.flatnonzero(steps_s[first:] < -least_s):
-            before, after = lateness[max(0, at - _NEAR) : at], lateness[at : at + _NEAR]
+        for at in (first + np.flatnonzero(steps_s[first:] < -least_s)).tolist():
+            near = max(_NEAR, 3 * self._packet)
+            before, after = lateness[max(0, at - near) : at], lateness[at : at + near]
             if np.median(before) - np.median(after) > least_s / 2:
                 lateness[at:] -= steps_s[at]
                 self._set_back_s -= steps_s[at] * (at < end)
@@ -137,7 +143,7 @@ class Positioner:
         if np.isnan(self._floor):
             self._floor = floors[0]
         behind = np.maximum.accumulate(floors - self._floor) * self._rate_hz
-        return np.diff(behind.clip(0, 1e12).astype(np.int64), prepend=0)
+        return np.diff(behind.clip(0, 1e12) // 1, prepend=0).astype(np.int64)
 
     def _jitter(self, lateness: Times) -> float:
         """The largest step of a typical second."""

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.recordings.signals.columns import Batch
-from hal.recordings.timing.estimate import CRYSTAL_ERROR, Times, measure
+from hal.recordings.timing.estimate import CRYSTAL_ERROR, measure
+from hal.recordings.timing.line import Times
 from hal.stream import Mask
 
 _REMEMBERED = 4096  # rows; a recorder that saves overlapping buffers goes back less far
@@ -30,11 +31,15 @@ def find_repeats(
     same = _same_as_previous(opening.values)
     if same.all():
         return None
+    copies_by: dict[Literal["stamp", "counter"], int] = {}
     for by, column in (("stamp", opening.times), ("counter", opening.counts)):
         if column is not None:
             moved = np.abs(np.diff(column)) > 0
             if moved[~same].mean() > 0.95 and not (same & moved).mean() > 0.25:
-                return Repeats("stamp" if by == "stamp" else "counter")
+                copies_by["stamp" if by == "stamp" else "counter"] = int(np.sum(same & ~moved))
+    if copies_by:
+        best = max(copies_by, key=copies_by.__getitem__)
+        return Repeats(best)
     runs = np.diff(np.flatnonzero(~same))
     if len(runs) < 50:
         return None

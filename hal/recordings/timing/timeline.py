@@ -10,7 +10,7 @@ from hal.recordings.limits import BLOCK_S
 from hal.recordings.recording import Hints
 from hal.recordings.signals.blocks import Positions
 from hal.recordings.signals.columns import Batch, Dialect, ReadBatches, Selection, rebatch
-from hal.recordings.timing.counter import Counter, find_counter, most_lost
+from hal.recordings.timing.counter import Counter, find_counter
 from hal.recordings.timing.estimate import WINDOW_SAMPLES, Measured, combine, measure
 from hal.recordings.timing.gaps import Positioner
 from hal.recordings.timing.rates import choose_clock
@@ -70,7 +70,7 @@ class Timeline:
         if (rate_hz, self.clock.unit_s) != (first.rate_hz, first.unit_s):
             return
         is_behind = unseen_s > max(_CLOCK_MISMATCH * samples / rate_hz, 1.0)
-        is_counted = self._dialect.is_polled or (self._counter and self._counter.modulus)
+        is_counted = self._dialect.is_polled or (self._counter and self._counter.turn)
         if is_behind and self.clock.may_be_lossy and not (self._follow or is_counted):
             self._follow = True
             return
@@ -142,7 +142,7 @@ def measure_counted(
     measured = measure(rows.times, None, unit_s, stated_hz)
     if measured is None or counter is None or rows.counts is None:
         return measured
-    allowed = most_lost(rows.times * measured.unit_s, 2 * measured.rate_hz)
+    allowed = counter.most_lost(rows.times * measured.unit_s, 2 * measured.rate_hz)
     lost = counter.lost_before(rows.counts, allowed)
     if not lost.any():
         return measured

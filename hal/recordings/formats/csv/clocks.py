@@ -10,18 +10,22 @@ from hal.recordings.formats.csv.header import TableHead
 from hal.recordings.signals.columns import Batch
 from hal.recordings.signals.layout import label_key, site_name
 from hal.recordings.timing.counter import Counter, find_counter
-from hal.recordings.timing.estimate import COMMON_RATES_HZ, Measured, Times, measure, unix_unit
+from hal.recordings.timing.estimate import COMMON_RATES_HZ, Measured, measure, unix_unit
+from hal.recordings.timing.line import Times
 from hal.recordings.timing.timeline import measure_counted
 
 _TIME_LABELS = (
     re.compile(r"TIME(STAMP)?S?"),
-    re.compile(r".*TIME.*|T|TS|T[MU]?S|(MILLI)?SEC(OND)?S?|MS|MILLIS|UNIXTS|ZEIT|TEMPS|TIEMPO"),
+    re.compile(
+        r".*TIME.*|T|TS|T[MU]?S|(MILLI)?SEC(OND)?S?|MS|MILLIS|MICROS|UNIXTS|ZEIT|TEMPS|TIEMPO"
+    ),
 )
 _COUNTER_LABEL = re.compile(r"COUNT|^CNT$|SEQ|PACK|SAMPLE")
 # These may rise steadily too.
 _NO_CLOCK = re.compile(r"EPOCH|TRIAL|BLOCK|LABEL|CLASS|MARK|EVENT|STIM|TRIG|BAT|^E[EX]G(CH\w*)?\d")
 _TIME_UNITS_S = {
     "s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9,
+    "millis": 1e-3, "milliseconds": 1e-3, "msec": 1e-3, "micros": 1e-6, "microseconds": 1e-6,
 }  # fmt: skip
 _EEG_RATES_HZ = (40.0, 40000.0)
 _FIRST_LOOK = 40  # rows, which rule most columns out

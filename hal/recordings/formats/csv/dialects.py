@@ -24,7 +24,7 @@ from hal.recordings.signals.layout import label_key
 from hal.recordings.timing.estimate import unix_unit
 
 _OPENBCI_MONTAGES = {4: GANGLION, 8: CYTON, 16: DAISY}
-_OPENBCI_TITLE = re.compile(r"^\W*% ?(OpenBCI|OBCI|First Column = SampleIndex)", re.I | re.M)
+_OPENBCI_TITLE = re.compile(r"^\W*[%*] ?(OpenBCI|OBCI|First Column = SampleIndex)", re.I | re.M)
 _MUSELSL_RANGE_UV = (-1000.0, 999.512)
 _EMOTIV_MIDSCALE_UV = 4200.0
 _EPOC_UV_PER_COUNT = 0.51
@@ -57,6 +57,8 @@ def _openbci(head: TableHead) -> Dialect | None:
         first = 1
     clocks = find_clocks(head, labels, range(first, first + exg))
     dialect = replace(plain(head, labels, clocks), format="OpenBCI GUI", uv_per_value=1.0)
+    if "OBCI DATA LOG" in head.preamble.upper() and not dialect.rate_hz:  # from an SD card
+        dialect = replace(dialect, rate_hz=250.0)
     montage = _OPENBCI_MONTAGES.get(exg)
     return on_board(dialect, montage, first) if montage else dialect
 

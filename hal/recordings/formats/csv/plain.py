@@ -49,4 +49,5 @@ def plain(
 def on_board(dialect: Dialect, montage: Sequence[str], first: int = 1) -> Dialect:
     board = dict(enumerate(montage, first))
     is_cyton = montage in (CYTON, DAISY)
-    return replace(dialect, board=board, uv_per_value=1.0, ranges=_CYTON_RANGES_UV * is_cyton)
+    ranges = _CYTON_RANGES_UV * is_cyton
+    return replace(dialect, board=board, uv_per_value=1.0, ranges=ranges, needs_names=False)

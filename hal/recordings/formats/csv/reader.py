@@ -25,6 +25,7 @@ from hal.recordings.signals.columns import Batch, Selection
 
 _BATCH_LINES = 1024
 _BATCH_CHARACTERS = 1 << 22
+_DATE_SIZED = 1e9  # Unix time, in any unit
 _TELLING_LINES = 100
 _MOST_UNREADABLE = 0.2  # of the EEG cells; more is a misread table and not a damaged one
 
@@ -146,7 +147,11 @@ class _Parser:
 
     def _times(self, cells: Sequence[str]) -> NDArray[np.float64]:
         times = self._plain_numbers(cells)
-        return np.array(list(map(self._spelling.seconds, cells))) if times is None else times
+        if times is None:
+            times = np.array(list(map(self._spelling.seconds, cells)))
+        if np.any(times > _DATE_SIZED):  # some tools write 0 until they know the time
+            times[times == 0] = np.nan
+        return times
 
     def _count_unreadable(
         self, unreadable: NDArray[np.bool_], columns: Sequence[Sequence[str]]

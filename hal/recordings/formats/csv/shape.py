@@ -10,7 +10,7 @@ from hal.errors import RecordingError
 from hal.recordings.formats.csv.header import TableHead
 from hal.recordings.limits import MAX_SIGNALS, check_signal_count
 from hal.recordings.signals.layout import site_name
-from hal.recordings.timing.estimate import Times
+from hal.recordings.timing.line import Times
 
 _WIDE = 50  # columns; a row of fewer is no stretch of EEG
 _MOST_CHANNELS = 280
