@@ -17,6 +17,7 @@ COMMANDS = {
     "replay": ("offline", "Run the monitor over a recording."),
     "info": ("offline", "Describe a recording."),
     "report": ("offline", "Write a web page about a recording or a trip."),
+    "setup": ("live", "Find the headset and the outputs, and write a config."),
     "run": ("live", "Monitor a live headset."),
     "devices": ("live", "List the headsets that are plugged in or advertising."),
     "fit": ("live", "Show live contact quality by electrode."),

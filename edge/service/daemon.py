@@ -95,6 +95,10 @@ class Daemon:
         return self.headset.info
 
     @property
+    def monitor(self) -> Monitor:
+        return self._monitor
+
+    @property
     def faults(self) -> dict[str, Fault]:
         """Every fault there is now, by part."""
         faults = (*self._faults_outside_cabin(), *self._cabin.faults().values())

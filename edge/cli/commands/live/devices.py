@@ -15,10 +15,10 @@ from hal.headsets.transports.ble import scan_advertisements
 from hal.motion import iio, mpu6050
 from hal.motion.settings import GyroscopeSettings
 
-_NOTHING_FOUND = (
-    "Found no headset. Plug its dongle in or switch it on, and close any phone app that uses it. "
-    "An Emotiv is found only with its Cortex id and secret, from --config."
+NOTHING_FOUND = (
+    "Found no headset. Plug its dongle in or switch it on, and close any phone app that uses it."
 )
+_NO_EMOTIV = "An Emotiv is found only with its Cortex id and secret, from --config."
 
 
 @click.command()
@@ -33,7 +33,7 @@ _NOTHING_FOUND = (
 def command(config_path: Path | None, seconds: int) -> None:
     """List the headsets and gyroscopes in reach, with the config lines for each."""
     config = load_config(config_path)
-    headsets, obstacles = _find_headsets(config, seconds)
+    headsets, obstacles = find_headsets(config, seconds)
     for found in headsets:
         # Anyone in radio range chooses the names that are advertised.
         description = "".join(filter(str.isprintable, found.description))
@@ -41,13 +41,13 @@ def command(config_path: Path | None, seconds: int) -> None:
         if config.headset.adapter:
             click.echo(f"adapter = {_quoted(config.headset.adapter)}")
         click.echo()
-    for gyroscope in _find_gyroscopes(config):
+    for gyroscope in find_gyroscopes(config):
         click.echo(_gyroscope_lines(gyroscope))
-    for line in obstacles + ([] if headsets else [_NOTHING_FOUND]):
+    for line in obstacles + ([] if headsets else [f"{NOTHING_FOUND} {_NO_EMOTIV}"]):
         click.echo(line, err=True)
 
 
-def _find_headsets(sections: HeadsetSections, scan_s: float) -> tuple[list[FoundDevice], list[str]]:
+def find_headsets(sections: HeadsetSections, scan_s: float) -> tuple[list[FoundDevice], list[str]]:
     """What was found, and why any place could not be searched."""
     found: list[FoundDevice] = []
     obstacles: list[str] = []
@@ -68,7 +68,7 @@ def _find_headsets(sections: HeadsetSections, scan_s: float) -> tuple[list[Found
     return found, obstacles
 
 
-def _find_gyroscopes(sections: HeadsetSections) -> list[GyroscopeSettings]:
+def find_gyroscopes(sections: HeadsetSections) -> list[GyroscopeSettings]:
     """Only the configured I2C bus is asked: a stray read can upset other chips."""
     found = [GyroscopeSettings(kind="iio", name=names[0]) for names in iio.gyroscopes().values()]
     for address in (0x68, 0x69):

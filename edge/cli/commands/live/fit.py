@@ -19,15 +19,19 @@ from edge.config import load_config
 from edge.dsp.frame import Contact, Frame
 from edge.dsp.frontend import FrontEnd
 from hal.errors import DeviceError
+from hal.faults import Fault, FaultKind
 from hal.headsets.base import HeadsetSpec
 from hal.headsets.connect import open_headset
-from hal.headsets.headset import Headset
+from hal.headsets.headset import PART, Headset
 from hal.headsets.registry import parse_source
 from hal.stream import Mask
+from hal.text import printable
 
 _PIPED_S = 10.0  # the default length when the output is a pipe
 _SEARCH_S = 20.0  # a radio may need several tries; a port that fails once will fail again
 _SETTLE_S = 2.0  # of samples, for the filter and the first verdicts
+_CELL_COLUMNS = 26  # of one electrode, where they stand side by side
+_PIPED_LINES = 24
 _VERDICTS = {  # `{cure}` is the headset's own
     Contact.GOOD: ("good", ""),
     Contact.MISSING: ("no data", "Bring the headset closer to the receiver."),
@@ -56,6 +60,7 @@ class FitReport:
 
     headline: str
     electrodes: list[Electrode]
+    faults: tuple[Fault, ...] = ()  # of a separate gyroscope
 
     @property
     def is_good(self) -> bool:
@@ -84,12 +89,12 @@ def command(config_path: Path | None, source: str | None, seconds: int | None) -
     with (
         suppress(KeyboardInterrupt),
         closing(open_headset(config)) as headset,
-        Live(_render(report), console=console, auto_refresh=False, transient=True) as live,
+        Live(_render(report, console), console=console, auto_refresh=False, transient=True) as live,
     ):
         limit_s = seconds or (math.inf if console.is_terminal else _PIPED_S)
         for report in _reports(headset, spec, search_s, limit_s):
-            live.update(_render(report), refresh=True)
-    console.print(_render(report))
+            live.update(_render(report, console), refresh=True)
+    console.print(_render(report, console))
     sys.exit(0 if report.is_good else 1)
 
 
@@ -107,11 +112,16 @@ def _reports(
             raise DeviceError(str(headset.fault))
         for frame in front_end.push(block):
             seen_s = 0.0 if first_s is None else frame.t - first_s
+            faults = tuple(
+                fault
+                for fault in headset.faults
+                if fault.part != PART and fault.kind is not FaultKind.CONNECTING
+            )
             if headset.fault:
-                yield FitReport(f"No signal: {headset.fault}", [])
+                yield FitReport(f"No signal: {headset.fault}", [], faults)
             elif seen_s >= _SETTLE_S:
                 electrodes = _electrodes(headset, spec, frame, off_skin)
-                yield FitReport(_headline(headset, spec, electrodes), electrodes)
+                yield FitReport(_headline(headset, spec, electrodes), electrodes, faults)
             if seen_s >= limit_s:
                 return
 
@@ -139,10 +149,37 @@ def _headline(headset: Headset, spec: HeadsetSpec, electrodes: list[Electrode]) 
     return ", ".join(parts) + "." + ("" if good else f" {_ALL_BAD}")
 
 
-def _render(report: FitReport) -> Group:
+def _render(report: FitReport, console: Console) -> Group:
+    """A row for each electrode if that fits the screen, and else each piece of advice once."""
+    top = [Text(report.headline)]
+    top += [Text.assemble((f"{f.part}: ", "bold red"), printable(f.message)) for f in report.faults]
+    if not report.electrodes:
+        return Group(*top)
+    rows = Group(*top, _rows(report.electrodes))
+    if len(console.render_lines(rows)) < (console.height if console.is_terminal else _PIPED_LINES):
+        return rows
+    cures = {each.verdict: each for each in report.electrodes if each.advice}
+    advice = [Text.assemble(_verdict(each), f": {each.advice}") for each in cures.values()]
+    return Group(*top, _side_by_side(report.electrodes, console.width), *advice)
+
+
+def _rows(electrodes: list[Electrode]) -> Table:
     table = Table("electrode", "contact", "µV rms", "what to do", box=None)
     table.columns[2].justify = "right"
-    for each in report.electrodes:
-        verdict = Text(each.verdict, style="bold red" if each.advice else "green")
-        table.add_row(Text(each.name), verdict, f"{each.amplitude_uv:.0f}", Text(each.advice))
-    return Group(Text(report.headline), *([table] if report.electrodes else []))
+    for each in electrodes:
+        amplitude = f"{each.amplitude_uv:.0f}"
+        table.add_row(Text(each.name), _verdict(each), amplitude, Text(each.advice))
+    return table
+
+
+def _side_by_side(electrodes: list[Electrode], width: int) -> Text:
+    across, text = max(1, width // _CELL_COLUMNS), Text()
+    for index, each in enumerate(electrodes):
+        cell = Text.assemble(f"{each.name:<5}", _verdict(each), f" {each.amplitude_uv:.0f} µV")
+        cell.truncate(_CELL_COLUMNS - 1, overflow="ellipsis", pad=True)
+        text.append(" " if index % across else "\n").append(cell)
+    return text.append("\n")
+
+
+def _verdict(electrode: Electrode) -> Text:
+    return Text(electrode.verdict, style="bold red" if electrode.advice else "green")

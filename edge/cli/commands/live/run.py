@@ -8,11 +8,12 @@ import select
 import signal
 import sys
 from collections.abc import Callable, Container
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
 
 import click
 
+from edge.cli.views.desk import Desk, is_foreground, log_held_back, with_speaker
 from edge.config import Config, load_config
 from edge.monitor.update import Update
 from edge.service.daemon import Daemon
@@ -46,24 +47,40 @@ log = logging.getLogger(__name__)
     "Default: wait with --config, exit without.",
 )
 def command(config_path: Path | None, source: str | None, jsonl: bool, wait: bool | None) -> None:
-    """Monitor a live headset until stopped. In a terminal, Enter acknowledges an alarm."""
+    """Monitor a live headset until stopped.
+
+    A terminal shows the live view, and Enter acknowledges an alarm. If the config has nothing that
+    sounds, the alarm goes to the computer's speaker, or else to the terminal's bell.
+    """
     faulthandler.enable()  # the watchdog's SIGABRT then shows where the loop hung
     config, notifier = with_source(load_config(config_path), source), Notifier()
     if wait is None:
         wait = config_path is not None or notifier.is_supervised
+    is_at_desk = sys.stdout.isatty() and not (jsonl or notifier.is_supervised)
+    if is_at_desk:
+        config = with_speaker(config)
+    desk = Desk(config) if is_at_desk else None
+    draws = desk is not None and desk.draws
     daemon = Daemon(config, config_path, notifier)
     for number in _STOP_SIGNALS:
         if number == signal.SIGTERM or signal.getsignal(number) != signal.SIG_IGN:  # nohup
             signal.signal(number, lambda *_: daemon.close())
 
-    with logging_to_stderr(), closing(LineWriter(sys.stdout.fileno())) as output:
+    with (
+        log_held_back() if draws and sys.stderr.isatty() else logging_to_stderr(),
+        closing(LineWriter(sys.stdout.fileno())) as output,
+        desk or nullcontext(),
+    ):
         show = _view(output, jsonl=jsonl, is_service=notifier.is_supervised)
 
         def attend(run: Daemon | SourceWait, update: Update, seconds: float) -> None:
             faults = run.faults
             if not (wait or daemon.has_streamed or update.status.level >= Level.WARNING):
                 _give_up_on_a_fault(daemon, config, faults.get(PART), seconds)
-            show(update, faults)
+            if desk:
+                desk.show(update, faults)
+            if not draws:
+                show(update, faults)
             if _enter_was_pressed():
                 run.acknowledge()
             if output.is_broken:
@@ -71,6 +88,8 @@ def command(config_path: Path | None, source: str | None, jsonl: bool, wait: boo
 
         daemon.on_waiting = lambda waiting: attend(waiting, waiting.update, waiting.seconds)
         with suppress(StoppedWhileWaiting), daemon:
+            if desk:
+                desk.watch(daemon.monitor)
             for update in daemon.updates():
                 attend(daemon, update, update.t)
 
@@ -119,10 +138,7 @@ def _view(
 
 def _has_keys() -> bool:
     """A background job that read its terminal would be suspended."""
-    try:
-        return os.tcgetpgrp(0) == os.getpgrp()
-    except OSError:
-        return False
+    return is_foreground(0)
 
 
 def _enter_was_pressed() -> bool:

@@ -1,0 +1,1 @@
+"""What `wakeline setup` looks for, and what it writes."""
