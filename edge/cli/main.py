@@ -27,6 +27,7 @@ COMMANDS = {
     "trips": ("live", "List, export and delete stored trips."),
     "dbc": ("live", "Print the CAN database."),
     "emulate": ("live", "Play a recording over a headset's wire protocol."),
+    "tune": ("offline", "Explain false warnings, and propose a setting."),
     "train": ("offline", "Fit models to labelled recordings."),
     "evaluate": ("offline", "Measure detection on labelled recordings."),
     "bench": ("offline", "Measure speed and memory on this machine."),

@@ -36,7 +36,7 @@ class Fitter:
 
     def __init__(self, workers: Workers) -> None:
         self._workers = workers
-        self._extracted: dict[tuple[Recipe[Any], Path, tuple[str, ...]], Any] = {}
+        self._extracted: dict[tuple[object, ...], Any] = {}
 
     def own(self, name: str, recordings: Sequence[Labelled], config: Config) -> Model:
         return self._fit(name, TRAINERS[name].own, recordings, config)
@@ -77,12 +77,16 @@ class Fitter:
     ) -> list[Any]:
         shared = shared_channels(used)
         known = {} if recipe.stacked else self._extracted
-        new = [recording for recording in used if (recipe, recording.path, shared) not in known]
+
+        def key(recording: Labelled) -> tuple[object, ...]:
+            return recipe, recording.path, recording.labels.spans, shared
+
+        new = [recording for recording in used if key(recording) not in known]
         if new:
             tasks = [(recording, config, shared) for recording in new]
             results = self._workers.map(f"reading for {name}", recipe.extract, tasks)
-            known |= {(recipe, r.path, shared): x for r, x in zip(new, results, strict=True)}
-        return [known[recipe, recording.path, shared] for recording in used]
+            known |= {key(r): x for r, x in zip(new, results, strict=True)}
+        return [known[key(recording)] for recording in used]
 
 
 def shipped_names() -> list[str]:

@@ -1,14 +1,18 @@
 """Which detector led to a warning, and what it saw, in plain words."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
+from edge.detectors.base import Reading
 from edge.detectors.calibration import percent
 from edge.monitor.fusion import Fusion
 from edge.monitor.monitor import Monitor
 from edge.monitor.settings import MonitorSections
 from edge.monitor.update import Update
 from hal.status import State
+
+WARNED_STATES = (State.DROWSY, State.ASLEEP, State.DISTRACTED)
 
 _FINDINGS = {
     "sleep": "The brain waves looked like those of sleep, slower than this driver's waking ones.",
@@ -52,15 +56,32 @@ class MonitorCauses:
 
     def of(self, update: Update) -> Cause:
         """For the monitor's newest update: the detector that alone gives the highest value."""
-        values = {}
-        for name, reading in self._monitor.readings.items():
-            if update.status.state is State.DISTRACTED:
-                value = self._fusion.acting_distraction({name: reading})
-            else:
-                value = self._fusion.combine({name: reading})[0]
-            if value is not None:
-                values[name] = value
-        return Cause(max(values, key=values.__getitem__, default=None))
+        return cause_among(_acting(self._monitor), self._fusion, update.status.state)
+
+
+def cause_among(readings: Mapping[str, Reading], fusion: Fusion, state: State) -> Cause:
+    values = {}
+    for name, reading in readings.items():
+        fatigue, _, distraction = fusion.combine({name: reading})
+        value = distraction if state is State.DISTRACTED else fatigue
+        if value is not None:
+            values[name] = value
+    return Cause(max(values, key=values.__getitem__, default=None))
+
+
+def telling_readings(monitor: Monitor, update: Update) -> dict[str, Reading]:
+    """The readings behind the newest update, before any offset. None while all is quiet."""
+    readings = _acting(monitor)
+    is_distracted = any(
+        reading.warns and monitor.detectors[name].feeds == "distraction"
+        for name, reading in readings.items()
+    )
+    return readings if is_distracted or update.status.state in WARNED_STATES else {}
+
+
+def _acting(monitor: Monitor) -> dict[str, Reading]:
+    readings = monitor.readings.items()
+    return {name: reading for name, reading in readings if not monitor.detectors[name].advisory}
 
 
 class LoggedCauses:

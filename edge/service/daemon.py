@@ -10,6 +10,7 @@ from pathlib import Path
 
 from edge.cabin.cabin import Cabin, open_cabin
 from edge.config import Config
+from edge.monitor.causes import telling_readings
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
 from edge.service.loop import run_loop
@@ -135,7 +136,7 @@ class Daemon:
             self._latest, self._is_report_due, self._has_updated = update, True, True
             self._storage.keep_unanswered(self._monitor.unanswered)
             yield update
-            self._storage.log(update.t, "update", update.as_json())
+            self._log_update(update)
             self._storage.keep_baseline(self._monitor.snapshot)
             self._log_parking()
             self._log_faults(self.faults)
@@ -225,6 +226,12 @@ class Daemon:
         for part in sorted(before.keys() - self._faults.keys()):
             log.info("%s: working again", part, extra={"topic": part})
             self._storage.log(self._latest.t, "recovered", {"part": part})
+
+    def _log_update(self, update: Update) -> None:
+        record = update.as_json()
+        if readings := telling_readings(self._monitor, update):  # for `wakeline tune`
+            record["evidence"] = {name: round(r.evidence, 2) for name, r in readings.items()}
+        self._storage.log(update.t, "update", record)
 
     def _log_parking(self) -> None:
         if self._monitor.parked != self._is_parked:

@@ -18,7 +18,7 @@ from hal.errors import WakelineError
 from hal.recordings.events import events_for
 from hal.text import printable
 
-_TRIP_NAME = re.compile(r"last|(trip-)?\d+", re.IGNORECASE)
+TRIP_NAME = re.compile(r"last|(trip-)?\d+", re.IGNORECASE)
 
 
 @click.command()
@@ -43,9 +43,9 @@ def command(
     """
     config, path = load_config(config_path), Path(subject)
     _check_output(output)
-    if is_trip(path) or (_TRIP_NAME.fullmatch(subject) and not path.is_file()):
+    if is_trip(path) or (TRIP_NAME.fullmatch(subject) and not path.is_file()):
         trip = find_trip(subject, data or config.storage.folder)
-        with _progress_bar() as progress:
+        with progress_bar() as progress:
             report = report_of_trip(trip, config, progress)
     else:
         report = _report_of_file(path, hints, config)
@@ -59,7 +59,7 @@ def command(
 def _report_of_file(path: Path, hints: Hints, config: Config) -> Report:
     recording = open_file(path, hints)
     labels = events_for(path, recording)
-    with _progress_bar() as progress:
+    with progress_bar() as progress:
         report = report_of_source(path.name, recording, recording.duration_s, config, progress)
     report.facts.insert(0, recording.format)
     report.labels = labels
@@ -79,7 +79,7 @@ def _check_output(output: Path) -> None:
 
 
 @contextmanager
-def _progress_bar() -> Iterator[content.Progress]:
+def progress_bar() -> Iterator[content.Progress]:
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("Replaying", total=1)

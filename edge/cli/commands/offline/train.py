@@ -10,6 +10,7 @@ from edge.cli.recording_options import Hints, recording_options
 from edge.config import load_config
 from edge.detectors.model_file import Model, load_model, save_model
 from edge.lab.corpus import find_labelled
+from edge.lab.held_out import held_out_verdict
 from edge.lab.methods.registry import TRAINERS
 from edge.lab.training import Fitter, shipped_names
 from edge.lab.workers import Workers
@@ -31,6 +32,12 @@ _MODELS[DEFAULTS] = "Every shipped model, across people, into the folder that --
     type=click.Choice(shipped_names(), case_sensitive=False),
     help="With `defaults`: rebuild this model alone. May be repeated.",
 )
+@click.option(
+    "--check/--no-check",
+    default=None,
+    help="Fit once more without part of the data, and print the score on that part.  "
+    "[on, but for `defaults`]",
+)
 @click.option("--config", "config_path", type=click.Path(path_type=Path), help="A config file.")
 @click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [one a core]")
 @recording_options
@@ -40,6 +47,7 @@ def command(
     out: Path | None,
     force: bool,
     only: tuple[str, ...],
+    check: bool | None,
     config_path: Path | None,
     jobs: int | None,
     hints: Hints,
@@ -61,6 +69,11 @@ def command(
         target.parent.mkdir(parents=True, exist_ok=True)
         save_model(model, target)
         click.echo(f"Wrote {target}: {_described(model)}.")
+    if check or (check is None and name != DEFAULTS):
+        for kind in targets:
+            click.echo(held_out_verdict(kind, recordings, config, fitter, name == DEFAULTS))
+    elif check is None:
+        click.echo("To score them on people they were not fitted to, add --check.")
     if name != DEFAULTS:
         table, key = TRAINERS[name].config_key.rsplit(".", 1)
         path = json.dumps(str(targets[name].absolute()), ensure_ascii=False)

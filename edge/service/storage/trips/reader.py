@@ -61,6 +61,12 @@ class Trip:
             if update := _as_update(record):
                 yield update
 
+    def evidence(self) -> Iterator[tuple[float, dict[str, float]]]:
+        """Each detector's evidence, at the times for which the log has it."""
+        for record in self._records():
+            if isinstance(given := record.get("evidence"), dict):
+                yield record["t"], {name: x for name, x in given.items() if _is_number(x)}
+
     def events(self) -> Iterator[TripEvent]:
         for record in self._records():
             if record["type"] not in ("update", "clock", "totals"):

@@ -1,0 +1,1 @@
+"""`wakeline tune`: from warnings that were false to the offsets that would have spared them."""
