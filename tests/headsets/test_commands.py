@@ -101,6 +101,18 @@ def test_fit_names_each_bad_electrode_and_its_cure(eeg):
     assert "press the electrode onto the skin" in rows["Fp1"]
 
 
+def test_fit_fits_a_small_screen_with_16_bad_electrodes_and_a_failing_gyroscope(eeg, tmp_path):
+    config = tmp_path / "config.toml"
+    config.write_text('[gyroscope]\nkind = "iio"\nname = "absent"')
+    with rig.emulated("daisy", rig.ArraySource([np.zeros_like(eeg)], 128.0, ["O1"])) as emulator:
+        arguments = ["fit", "--config", str(config), "--source", emulator.source]
+        result = CliRunner(env={"COLUMNS": "80", "LINES": "24"}).invoke(cli, arguments)
+    lines = result.stdout.splitlines()
+    assert len(lines) < 24 and max(map(len, lines)) <= 80
+    assert "0 of 16" in lines[0] and set(emulator.channels) <= set(result.stdout.split())
+    assert {"gyroscope:", "railed:", "flat:"} <= {line.partition(" ")[0] for line in lines}
+
+
 def test_fit_succeeds_when_all_is_well(eeg):
     with rig.emulated("thinkgear", rig.ArraySource([eeg], 128.0, ["Fp1"])) as emulator:
         assert invoke("fit", "--source", emulator.source).exit_code == 0

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -6,14 +8,20 @@ from edge.cli.main import wakeline
 from edge.config import load_config
 from edge.detectors.model_file import load_model, shipped_path
 from edge.lab.corpus import find_labelled
+from edge.lab.held_out import splits
 from edge.lab.training import shipped_names
 from edge.monitor.monitor import Monitor
 from hal.stream import Block
 from tests.lab.simulated import MUSE, background, stream, two_states, with_rhythm, write
 
 
-def train(*arguments):
-    return CliRunner().invoke(wakeline, ["train", "--jobs", "1", *map(str, arguments)])
+def train(*arguments, check=False):
+    flags = ["--jobs", "1"] if check else ["--jobs", "1", "--no-check"]
+    return CliRunner().invoke(wakeline, ["train", *flags, *map(str, arguments)])
+
+
+def held_out_accuracy(result):
+    return int(re.search(r"balanced accuracy (\d+)%", result.stdout)[1])
 
 
 def evidence_on_a_new_drive(name, output, folder, band_hz):
@@ -32,8 +40,9 @@ def evidence_on_a_new_drive(name, output, folder, band_hz):
 )
 def test_a_drivers_own_model_works_on_their_next_drive(tmp_path, name, label, band_hz):
     path = two_states(tmp_path / "drive.edf", MUSE, label, band_hz=band_hz)
-    result = train(name, path, "--out", tmp_path / "my models" / "m.json")
+    result = train(name, path, "--out", tmp_path / "my models" / "m.json", check=True)
     assert result.exit_code == 0, result.output
+    assert "of each label's time" in result.stdout and held_out_accuracy(result) > 80
     alert, planted = evidence_on_a_new_drive(name, result.stdout, tmp_path, band_hz)
     assert alert < 50 < planted
 
@@ -50,6 +59,30 @@ def test_driving_performance_serves_as_labels(tmp_path, name, column, good, bad)
     assert result.exit_code == 0, result.output
     alert, planted = evidence_on_a_new_drive(name, result.stdout, tmp_path, (8, 12))
     assert alert < 50 < planted
+
+
+def test_a_model_that_fails_on_another_recording_is_called_poor(tmp_path):
+    two_states(tmp_path / "1.edf", MUSE, "drowsy", band_hz=(5, 8), change_s=140, seconds=200)
+    rows = [(0, 140, "alert"), (140, 60, "drowsy")]
+    write(tmp_path / "2.edf", MUSE, background(MUSE, 200, seed=3), rows)
+    result = train("rpca", tmp_path, "--out", tmp_path, check=True)
+    assert "1 of 2 recordings" in result.stdout and "Do not rely" in result.stdout
+    assert held_out_accuracy(result) < 70
+    assert len(load_model(tmp_path / "rpca.json", "rpca").about["recordings"]) == 2
+
+
+def test_held_out_time_is_never_fitted_to(tmp_path):
+    rows = [(t, "n/a", "trial", 0.5 if t < 100 else 3) for t in range(8, 200, 8)]
+    header = "onset\tduration\ttrial_type\trt"
+    write(tmp_path / "drive.edf", MUSE, background(MUSE, 200), rows, header)
+    times_s = np.arange(0, 200, 0.25)
+    for split in splits(find_labelled([tmp_path]), ["drowsy"]):
+        fitted, scored = split.fitted[0].labels, split.scored[0].labels
+        assert fitted.names == scored.names == {"alert", "drowsy"}
+        assert not (
+            fitted.during(times_s, *fitted.names) & scored.during(times_s, *scored.names)
+        ).any()
+        assert not {span.end_s for span in scored.spans} & set(fitted.lapses.times_s)
 
 
 def test_the_papers_own_svd_is_a_setting(tmp_path):

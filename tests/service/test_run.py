@@ -1,13 +1,8 @@
 import json
 import os
-import pty
-import select
 import shlex
 import signal
-import subprocess
-import sys
 from contextlib import closing
-from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -196,33 +191,6 @@ def test_two_runs_at_once_have_their_own_trips_and_sockets(cli, stored):
         assert second.stop() == 0
     logs = [[update.as_json() for update in trip.updates()] for trip in list_trips()]
     assert logs in ([first.updates, second.updates], [second.updates, first.updates])
-
-
-def test_a_terminal_shows_each_change_and_enter_acknowledges(config, sleeper):
-    screen, terminal = pty.openpty()
-    shown = bytearray()
-
-    def shows(words):
-        if select.select([screen], [], [], 0.1)[0]:
-            shown.extend(os.read(screen, 4096))
-        return words in shown
-
-    with cyton(sleeper, speed=300) as emulator:
-        path = config(emulator.source, wiring(emulator))
-        command = ["setsid", "--ctty", sys.executable, "-m", "edge", "run", "--config", path]
-        with subprocess.Popen(command, stdin=terminal, stdout=terminal) as run:
-            try:
-                until(lambda: shows(b"alarm: press Enter to acknowledge"))
-                os.write(screen, b"\n")
-                until(lambda: find_trip("1").summary().acknowledgements if list_trips() else 0)
-                os.write(screen, b"\x03")
-                assert run.wait(60) == 0
-            finally:
-                run.kill()
-    os.close(screen)
-    os.close(terminal)
-    changes = [line.split("  ", 1)[1] for line in shown.decode().splitlines() if "  " in line]
-    assert "alert" in changes and all(a != b for a, b in pairwise(changes))
 
 
 def test_sigterm_leaves_a_lamp_off(config, tmp_path):

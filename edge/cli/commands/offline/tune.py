@@ -121,6 +121,8 @@ def _list_warnings(drives: Sequence[Drive], warnings: Sequence[list[Warned]]) ->
     click.echo()
     for detector, count in _by_cause(warnings).most_common():
         _say(f"{detector or 'unknown'}, {_counted(count)}: {Cause(detector).words}")
+    if any(each.quality < _POOR_QUALITY for found in warnings for each in found):
+        _say("Poor contact causes false warnings too, so check it first with `wakeline fit`.")
 
 
 def _show_proposal(offsets: Offsets, config: Config, config_path: Path | None) -> None:
@@ -163,10 +165,7 @@ def _explain_the_rest(drives: Sequence[Drive], warnings: Sequence[list[Warned]])
             "missed"
         )
         _say(f"Refused for {_counted(count)} from {name}: {reason}.")
-    left = [each for found in warnings for each in found]
-    if any(each.quality < _POOR_QUALITY for each in left):
-        _say("Poor contact causes false warnings too: check it with `wakeline fit`.")
-    if left:
+    if any(warnings):
         _say("`wakeline report` shows what led to each warning. You may have been drowsy.")
 
 
