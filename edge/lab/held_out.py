@@ -73,7 +73,7 @@ def splits(recordings: Sequence[Labelled], targets: Sequence[str]) -> Iterator[S
 
     for unit, key in (("people", "person"), ("recordings", "fingerprint")):
         # Every third, counted from the last. Those with the rarer class are dealt out first.
-        ordered = sorted(recordings[::-1], key=lambda r: not r.labels.has(*targets))
+        ordered = sorted(recordings, key=lambda r: r.labels.has(*targets))[::-1]
         groups = list(dict.fromkeys(getattr(recording, key) for recording in ordered))
         scored = [r for r in recordings if getattr(r, key) in groups[::3]]
         copies = {recording.fingerprint for recording in scored}
