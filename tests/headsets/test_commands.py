@@ -19,7 +19,7 @@ from hal import serial_port
 from hal.emulators.devices.cyton import Cyton
 from hal.emulators.devices.muse import ClassicMuse
 from hal.headsets.connect import check_headset
-from hal.headsets.devices.cyton import USB_ID
+from hal.headsets.devices.cyton import DAISY, USB_ID
 from hal.motion import mpu6050
 from tests.headsets import rig
 from tests.headsets.i2c import FakeBus, Mpu6050
@@ -109,7 +109,7 @@ def test_fit_fits_a_small_screen_with_16_bad_electrodes_and_a_failing_gyroscope(
         result = CliRunner(env={"COLUMNS": "80", "LINES": "24"}).invoke(cli, arguments)
     lines = result.stdout.splitlines()
     assert len(lines) < 24 and max(map(len, lines)) <= 80
-    assert "0 of 16" in lines[0] and set(emulator.channels) <= set(result.stdout.split())
+    assert "0 of 16" in lines[0] and set(DAISY.montage) <= set(result.stdout.split())
     assert {"gyroscope:", "railed:", "flat:"} <= {line.partition(" ")[0] for line in lines}
 
 
