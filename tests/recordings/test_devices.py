@@ -119,6 +119,8 @@ def test_unicorn_recorder_old_and_new(tmp_path, others):
     values = {"CNT": count, "Counter": count, "DT": 4 + EEG[9] / 50}
     columns = {f"EEG {n + 1}": EEG[n] for n in range(8)}
     columns |= {name: values.get(name, np.ones(COUNT)) for name in others.split(",")}
+    backwards = write_table(tmp_path / "b.csv", dict(reversed(columns.items())))
+    np.testing.assert_allclose(play(open_recording(backwards))[:, :9], EEG[:8, :9], atol=1e-4)
     recording = open_recording(write_table(tmp_path / "a.csv", columns))
     assert (recording.info.rate_hz, recording.info.channels[:2]) == (250, ("Fz", "C3"))
     assert gaps_of(recording) == [pytest.approx((4, 0.2))]
@@ -143,6 +145,11 @@ def test_muse_player_plays_its_eeg_rows_alone(tmp_path, source, rate, more):
     assert gaps_of(recording) == [pytest.approx((800 / rate, 16 / rate))]
     np.testing.assert_allclose(play(recording)[:, :800], EEG[:4, :800], atol=1e-3)
     assert set(gyro_of(recording)[0]) == {7}
+
+
+def test_a_column_of_dates_is_no_osc_address(tmp_path):
+    columns = {"n": INDEX, "date": ["01/02/2024"] * COUNT, "O1": EEG[0]}
+    assert open_recording(write_table(tmp_path / "a.csv", columns), rate_hz=250).samples == COUNT
 
 
 def test_a_notions_export_whose_counter_numbers_each_packet(tmp_path):

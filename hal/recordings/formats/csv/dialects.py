@@ -153,15 +153,15 @@ def _unicorn(head: TableHead) -> Dialect | None:
     """Unicorn Recorder can leave out every column but the EEG."""
     names = _label_keys(head)
     eeg = [f"EEG{n + 1}" for n in range(len(UNICORN))]
-    first = names.index(eeg[0]) if eeg[0] in names else 0
-    if names[first : first + len(eeg)] != eeg or "EEG9" in names:
+    if not set(eeg) <= set(names) or "EEG9" in names:
         return None
     has_motion = {"ACCX", "GYRX"} <= set(names) or {"ACCELEROMETERX", "GYROSCOPEX"} <= set(names)
     if not has_motion and not _UNICORN_COLUMNS & set(names):
         return None
-    clocks = find_clocks(head, head.names, range(first, first + len(eeg)))
-    dialect = replace(plain(head, clocks=clocks), format="Unicorn Recorder")
-    return on_board(replace(dialect, rate_hz=dialect.rate_hz or 250.0), UNICORN, first)
+    board = dict(zip(map(names.index, eeg), UNICORN, strict=True))
+    dialect = plain(head, clocks=find_clocks(head, head.names, list(board)))
+    rate_hz = dialect.rate_hz or 250.0
+    return replace(dialect, format="Unicorn Recorder", rate_hz=rate_hz, board=board, uv_per_value=1)
 
 
 def _named(head: TableHead) -> Dialect | None:

@@ -158,7 +158,11 @@ def _find_header(
     wide = [n for n, row in candidates.items() if electrodes[n] or len(row) >= len(first_data)]
     if not wide:
         return -1, ()
-    best = max(wide, key=lambda n: (electrodes[n], not _is_unit_row(candidates[n]), n))
+    # A row of units repeats itself, whichever units they are.
+    is_varied = {n: len(set(candidates[n])) > len(candidates[n]) / 2 for n in wide}
+    best = max(
+        wide, key=lambda n: (electrodes[n], not _is_unit_row(candidates[n]), is_varied[n], n)
+    )
     return best, candidates[best]
 
 

@@ -18,7 +18,8 @@ from hal.recordings.formats.csv.plain import ACCEL, GYRO, MUSE, MUSE_RANGE_UV
 from hal.recordings.recording import CUT_SHORT, Hints, Recording
 from hal.recordings.signals.columns import Batch, Dialect, Selection
 
-_MESSAGE = re.compile(r'\s*"?(\d[\d.,]*?)"?\s*([,;\t|])\s*"?(\w*(?:/[\w-]+)+)"?\s*\2(.*)')
+# The timestamp, the separator, the address and the arguments.
+_MESSAGE = re.compile(r'"?([^"/;\t|]{0,40}?)"?([,;\t|])[ "]*(\w*(?:/[\w-]+)+)[ "]*\2(.*)')
 _STATED_RATE = re.compile(r'eeg_output_frequency_hz"*\s*:\s*(\d+)', re.IGNORECASE)
 _LABELS = ("Timestamp", "Address", *(f"EEG {n + 1}" for n in range(4)), *ACCEL, *GYRO, "Counter")
 _FIRST_EEG = 2
@@ -29,7 +30,9 @@ _BATCH_ROWS = 1024
 
 
 def is_muse_player(lines: Sequence[str]) -> bool:
-    return sum(bool(_MESSAGE.match(line)) for line in lines) > sum(map(bool, lines)) / 2
+    addresses = [match[3] for line in lines if (match := _MESSAGE.match(line))]
+    is_osc = any(re.search(r"^/muse|/eeg$", address, re.IGNORECASE) for address in addresses)
+    return is_osc and len(addresses) > sum(map(bool, lines)) / 2
 
 
 def open_muse_player(path: Path, hints: Hints) -> Recording:

@@ -62,10 +62,16 @@ def _normal(line: str) -> str:
     return line.translate(_COMMAS).upper()
 
 
+def _all_lines(path: Path) -> Iterator[str]:
+    lines = Lines(path)
+    yield from lines
+    yield lines.unfinished
+
+
 def _items(path: Path) -> Iterator[re.Match[str] | _Stamp]:
     keyword = ""
     with suppress(RecordingError):  # the file's unwritten end is one endless line
-        for line in map(_normal, Lines(path)):
+        for line in map(_normal, _all_lines(path)):
             if row := _ROW.fullmatch(line):
                 yield row
             elif line.startswith("%"):
