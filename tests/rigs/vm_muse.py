@@ -21,7 +21,6 @@ from tests.rigs.vm_story import (
     until,
 )
 
-AWAKE_FROM_S = 270  # enough for a baseline
 SOUND_HZ = 8000
 ALARM_PITCHES_HZ = (2000, 2600)
 SAVED_STATES = "/var/lib/systemd/rfkill"
@@ -89,7 +88,7 @@ def drive(machine, radio, saved):
 
 def main(base, work, path):
     def radio_on(machine):
-        return Radio(machine, ClassicMuse(), SERVICE, EndlessSleeper(path, AWAKE_FROM_S))
+        return Radio(machine, ClassicMuse(), SERVICE, EndlessSleeper(path))
 
     with Machine(base, work) as machine, radio_on(machine) as radio:
         saved = install(machine, radio)

@@ -33,14 +33,14 @@ LISTEN = (
     "import socket; bus = socket.socket(socket.AF_CAN, socket.SOCK_RAW, socket.CAN_RAW); "
     'bus.bind(("vcan0",)); bus.settimeout(30); print(bus.recv(16).hex())'
 )
-ASLEEP_FROM_S = 420
+AWAKE_FROM_S, ASLEEP_FROM_S = 270, 420  # the time between is enough for a baseline
 MAX_LOSS_S = 5.0
 
 
 class EndlessSleeper:
     """The recording, and then its last minutes again and again: the machine may be very slow."""
 
-    def __init__(self, path, from_s=0):
+    def __init__(self, path, from_s=AWAKE_FROM_S):
         self._from_s = from_s
         self._recording = open_recording(path)
         self.info = self._recording.info

@@ -50,7 +50,7 @@ def has_system_files_of(machine, checkout):
 
 def main(base, work, path):
     with (
-        Emulator(firmware_for("thinkgear"), EndlessSleeper(path)) as emulator,
+        Emulator(firmware_for("thinkgear"), EndlessSleeper(path, from_s=0)) as emulator,
         Machine(base, work) as machine,
     ):
         install_release(machine)
