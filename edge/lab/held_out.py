@@ -28,6 +28,7 @@ from hal.stream import Doubles, Mask
 _TARGETS = {"svd": ("distracted",), "sleep": ("asleep",), "ppca": (*SLEEPY, "eyes_closed")}
 _TIME_SHARES = (1 / 3, 1 / 6)  # the smaller is tried if the rest is too little to fit
 _GAP_S = 5.0  # of each class, used by neither side, since neighbouring windows overlap
+_SHORT_S = 60.0  # of either class
 _POOR = 0.7  # balanced accuracy
 
 
@@ -166,6 +167,7 @@ def _in_words(name: str, split: Split, evidence: Doubles, truth: Mask, seconds: 
     found = rates(truth, evidence >= WARNING_EVIDENCE)
     present = frozenset().union(*(recording.labels.names for recording in split.scored))
     target = " or ".join(label for label in _TARGETS.get(name, SLEEPY) if label in present)
+    is_short = bool(min(seconds[truth].sum(), seconds[~truth].sum()) < _SHORT_S)
     lines = [
         f"{name}, on held-out data that it was not fitted to ({split.words}):",
         f"  balanced accuracy {found['balanced_accuracy']:.0%}, where chance is 50%; "
@@ -174,6 +176,7 @@ def _in_words(name: str, split: Split, evidence: Doubles, truth: Mask, seconds: 
         f"and mistakes {1 - found['specificity']:.0%} of {as_duration(seconds[~truth].sum())} "
         "awake for it",
         split.caveat,
+        "So little time gives only a rough figure." * is_short,
         "That is poor. Do not rely on this model." * (found["balanced_accuracy"] < _POOR),
     ]
     return "\n".join(filter(None, lines))
