@@ -82,7 +82,7 @@ check_machine() {
 }
 
 install_packages() {
-  local wanted=(python3-venv alsa-utils bluez iproute2 rfkill) missing=() package
+  local wanted=(python3-venv alsa-utils espeak-ng bluez iproute2 rfkill) missing=() package
   for package in "${wanted[@]}"; do
     [ "$(dpkg-query -Wf '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] ||
       missing+=("$package")

@@ -12,7 +12,7 @@ from edge.cabin.reminder import Reminder
 from edge.monitor.policy import Unanswered
 from hal.faults import CANNOT_SOUND, CANNOT_WARN, Fault, FaultKind
 from hal.motion.sensor import MotionSensor
-from hal.outputs.base import Cue, OutputContext
+from hal.outputs.base import Cue, OutputContext, Tone
 from hal.outputs.registry import configured_outputs
 from hal.outputs.settings import CabinSections
 from hal.outputs.supervised import SupervisedOutput
@@ -54,7 +54,11 @@ class Cabin:
         now = time.monotonic()
         self._speed = sections.can.speed if sections.can else None
         standstill = Standstill(self._speed.parked_after_s if self._speed else 0.0, now)
-        self._context = OutputContext(self._faulty_parts, self._speaker_works, standstill)
+        self._context = OutputContext(
+            self._faulty_parts, self._speaker_works, standstill, voice=sections.speech.voice
+        )
+        self._message: Tone | None = None
+        self._warned_at = -math.inf if unanswered is None else now
         self._shown = _Shown(patterns.STARTING, now + START_GRACE_S)
         self._cause: State | None = None
         if unanswered is not None:
@@ -119,6 +123,21 @@ class Cabin:
             self._reminder.press(now)
         return press
 
+    def take_new_driver_request(self) -> bool:
+        """True once for a long press, or for the vehicle's message."""
+        return self._context.new_driver.take(self._warned_at)
+
+    def say(self, message: Tone | None) -> None:
+        """It plays once, after any other tone. A warning, a stall or the next call cuts it off."""
+        if message != self._message:
+            self._message = message
+            for output in self._outputs.values():
+                output.wake()
+
+    def is_moving(self) -> bool:
+        """False also while the speed is not known."""
+        return self._context.standstill.is_moving(time.monotonic())
+
     def is_parked(self) -> bool:
         return self._context.standstill.is_parked(time.monotonic())
 
@@ -129,7 +148,7 @@ class Cabin:
         if self._sounders and not any(_can_sound(name, by_output[name]) for name in self._sounders):
             self._mute_until = now + SOUNDS_AGAIN_AFTER_S
         faults = [*by_output.values(), _MUTE if now < self._mute_until else None]
-        faults.append(self._context.acknowledgements.fault(now))
+        faults += [self._context.new_driver.fault(now), self._context.acknowledgements.fault(now)]
         unknown_s = self._context.standstill.unknown_for_s(now)
         if self._speed and unknown_s > SPEED_FAULT_AFTER_S:
             cause = f"no valid {self._speed.signal} arrives, so the vehicle counts as moving."
@@ -172,7 +191,7 @@ class Cabin:
         if status.level < Level.WARNING:
             self._shown = _Shown(cue, now + STATUS_LIFE_S)
         else:
-            since = min(self._shown.sounding_since, now)
+            since, self._warned_at = min(self._shown.sounding_since, now), now
             self._shown = _Shown(cue, now + STATUS_LIFE_S, self._held(status.level), since)
         if before is None or (before.state, before.level) != (status.state, status.level):
             for output in self._outputs.values():
@@ -185,7 +204,8 @@ class Cabin:
         """With the loop stalled, a warning goes on, and the cabin answers a press by itself."""
         cue, expires_at, held, sounding_since = self._shown
         if time.monotonic() < expires_at:
-            return cue
+            message = self._message
+            return cue if held or not message else replace(cue, tones=(*cue.tones, message))
         if held is None or self._context.acknowledgements.is_pending(sounding_since):
             return patterns.STALLED
         return held

@@ -21,6 +21,8 @@ COMMANDS = {
     "run": ("live", "Monitor a live headset."),
     "devices": ("live", "List the headsets that are plugged in or advertising."),
     "fit": ("live", "Show live contact quality by electrode."),
+    "calibrate": ("live", "Find out what the headset can see on you."),
+    "new-driver": ("live", "Tell the running monitor that the wearer has changed."),
     "selftest": ("live", "Walk every output through every level."),
     "doctor": ("live", "Check config, devices, permissions and outputs."),
     "status": ("live", "Show the running service."),
@@ -42,7 +44,7 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        module = f"edge.cli.commands.{COMMANDS[cmd_name][0]}.{cmd_name}"
+        module = f"edge.cli.commands.{COMMANDS[cmd_name][0]}.{cmd_name.replace('-', '_')}"
         gc.disable()  # what imports make lasts: sweeping it slows the start, and later an update
         try:
             command: click.Command = importlib.import_module(module).command

@@ -69,9 +69,7 @@ class Health:
         self._check_config()
         # While the state says "not monitoring" no value is expected, and only failures count.
         runner = self._runner
-        is_able = self._could_warn(
-            tuple(runner.readings if state.is_monitoring else runner.working)
-        )
+        is_able = self.could_warn(tuple(runner.readings if state.is_monitoring else runner.working))
         self._no_value.step(not is_able)
         if state.is_monitoring and not (is_able or self._was_monitoring):
             self._no_value.switch_on()  # it must not look well first, and be found out later
@@ -108,7 +106,8 @@ class Health:
         )
         return fatigue or 0.0, asleep
 
-    def _could_warn(self, names: tuple[str, ...]) -> bool:
+    def could_warn(self, names: tuple[str, ...]) -> bool:
+        """Of sleep, with these detectors alone."""
         if names != self._verdict[0]:
             fatigue, asleep = self._in_sleep(names)
             is_able = fatigue >= self._config.policy.warn_at and not self._timing_fault(asleep)

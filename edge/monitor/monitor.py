@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from edge.detectors.base import Snapshot
+from edge.detectors.base import Detector, Snapshot
 from edge.detectors.baseline import PROVISIONAL_S
 from edge.detectors.registry import detector_factories
 from edge.dsp.frame import Frame
 from edge.dsp.frontend import FrontEnd
 from edge.monitor.fusion import Fusion
+from edge.monitor.handover import Handover
 from edge.monitor.health import Health
 from edge.monitor.long_gaps import GapSkipper
 from edge.monitor.policy import Assessment, Policy, Unanswered
@@ -52,6 +53,7 @@ class Monitor:
     ) -> None:
         self.info = info
         self.parked = False
+        self.holds_warnings = False  # as if parked, while a calibration has the eyes shut
         self._front_end = FrontEnd(info)
         self.frame = self._front_end.frame
         self._skipper = GapSkipper(self.frame, info.rate_hz) if skip_gaps else None
@@ -66,6 +68,7 @@ class Monitor:
             self._policy.resume(unanswered)
         hop_s = self.frame.grid.hop_s
         self._health = Health(config, self._runner, self._fusion, info.channels, hop_s)
+        self.handover = Handover(hop_s, is_resumed=resume is not None)
         self.assessment = Assessment(has_signal=False)
         self._has_baseline = False
         self._from_profile = profile is not None and resume is None
@@ -93,6 +96,11 @@ class Monitor:
         """Those of long gaps, which would all have said `no_signal`."""
         return self._skipper.skipped_updates if self._skipper else 0
 
+    @property
+    def is_at_warning(self) -> bool:
+        """Whether fatigue would start a warning now, on the road and with no snooze."""
+        return self._policy.is_at_warning
+
     def push(self, block: Block) -> Iterator[Update]:
         """Yields the updates that the block completes, two for each second of samples."""
         blocks = self._skipper.shorten(block) if self._skipper else (block,)
@@ -104,6 +112,14 @@ class Monitor:
     def acknowledge(self, repeated: bool = False) -> None:
         """The driver pressed the button. `repeated` says that this input keeps on pressing."""
         self._policy.acknowledge(repeated)
+
+    def pause_learning(self) -> None:
+        """No baseline learns from the next few seconds."""
+        self._runner.pause_learning()
+
+    def replace_baseline(self, detector: str, snapshot: Snapshot | None) -> None:
+        """Gives one detector what a calibration has made of its snapshot."""
+        self._runner.replace(detector, snapshot)
 
     def new_baseline(self) -> None:
         """Forget the wearer, profile included, and learn the next one. An alarm stays on."""
@@ -131,15 +147,29 @@ class Monitor:
         self._runner.update(frame, has_signal)
         assessment = self._assess(has_signal)
         acting = assessment._replace(distraction=self._fusion.acting_distraction(self.readings))
-        state, level = self._policy.step(frame.t, acting, self.parked)
+        state, level = self._policy.step(frame.t, acting, self.parked or self.holds_warnings)
         if state in (State.DROWSY, State.ASLEEP, State.DISTRACTED):
             self._runner.pause_learning()
         self._health.update(frame, state)
         self._refit.observe(state)
+        if self.handover.is_due(state, level, assessment.doubtful):
+            self._hand_over()
         status = Status(state, level, assessment.fatigue, assessment.distraction, frame.quality)
         scores = {name: reading.score for name, reading in self.readings.items()}
         blinks = (frame.blinks.per_minute, frame.blinks.length_s) if has_signal else (None, None)
         return Update(frame.t, status, scores, self._runner.started_drowsy, *blinks)
+
+    def _hand_over(self) -> None:
+        """A detector that cannot relearn starts anew, unless sleep would go unseen meanwhile."""
+        standing_in = [
+            name
+            for name, detector in self.detectors.items()
+            if detector.feeds == "fatigue" and type(detector).relearn is not Detector.relearn
+        ]
+        if not self._health.could_warn(tuple(n for n in standing_in if n in self.readings)):
+            standing_in += [name for name in self.detectors if self._fusion.can_warn([name])]
+        self._runner.hand_over(standing_in)
+        self._from_profile = False
 
     def _assess(self, has_signal: bool) -> Assessment:
         fatigue, asleep, distraction = self._fusion.combine(self.readings)

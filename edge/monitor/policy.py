@@ -96,6 +96,11 @@ class Policy:
     def unanswered(self) -> Unanswered | None:
         return None if self._warning_since is None else Unanswered(self._level, self._cause)
 
+    @property
+    def is_at_warning(self) -> bool:
+        """Whether fatigue would start a warning now, on the road and with no snooze."""
+        return self._warn.reached
+
     def resume(self, unanswered: Unanswered) -> None:
         """Before the first step: go on with what was sounding when the last run crashed."""
         self._level, self._cause = unanswered

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from threading import Thread
 
 from edge.detectors.base import WITHDRAWN, Detector, DetectorOff, Reading, Snapshot
@@ -168,6 +168,23 @@ class DetectorRunner:
                     self.detectors[slot.name].relearn()
             except Exception as error:
                 self._fail(slot, error)
+
+    def hand_over(self, standing_in: Container[str]) -> None:
+        """For a new wearer: these detectors relearn and go on judging, and the rest start anew."""
+        self.relearn()
+        for slot in self._slots:
+            slot.profile = None
+            if slot.name not in standing_in:
+                self.replace(slot.name, None)
+
+    def replace(self, name: str, snapshot: Snapshot | None) -> None:
+        """Starts a detector again with nothing but this snapshot of this trip."""
+        for slot in self._slots:
+            if slot.name == name:
+                slot.profile = None
+                slot.saved.save(snapshot)
+                if slot.rebuild is None:
+                    self._restart(slot, self._t)
 
     def new_baseline(self) -> None:
         """Starts every detector afresh with no baseline, as for a new wearer."""

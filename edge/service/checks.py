@@ -11,8 +11,10 @@ from edge.config import Config
 from edge.detectors.registry import DETECTORS, find_detector
 from edge.service.storage import paths, profiles
 from hal import plugins
+from hal.errors import DeviceError
 from hal.headsets.registry import RESERVED_NAMES, load_headset
 from hal.outputs.registry import load_output, reserved_names
+from hal.outputs.sound.espeak import synthesise
 
 _LOW_SPACE_BYTES = 5_000_000  # a few hours of trip log
 _IN_MEMORY = ("tmpfs", "overlay")
@@ -40,6 +42,11 @@ def storage_faults(config: Config, data: Path) -> Iterator[str]:
 
 
 def cabin_advice(config: Config) -> Iterator[str]:
+    if config.sound and config.speech.enabled:
+        try:
+            synthesise("Ready.", config.speech.voice)
+        except DeviceError as error:
+            yield f"tones stand in for speech: {error}"
     sends_on_can = config.can is not None and config.can.send_status
     if not (config.sound or config.buzzer or config.node or config.serial or sends_on_can):
         yield "nothing can sound an alarm. Add [sound], [buzzer] or [node] to the config."

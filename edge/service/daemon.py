@@ -13,6 +13,8 @@ from edge.config import Config
 from edge.monitor.causes import telling_readings
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
+from edge.service.interaction.control_socket import Caller, ControlServer
+from edge.service.interaction.dialogue import Dialogue
 from edge.service.loop import run_loop
 from edge.service.persistence import Storage
 from edge.service.status_socket import StatusServer
@@ -77,6 +79,8 @@ class Daemon:
                 unanswered=unanswered,
             )
             self._monitor.on_acknowledge = self._log_acknowledgement
+            control = self._open_control(stack)
+            self._dialogue = Dialogue(self._config, self._monitor, self._cabin, storage, control)
             self._open = stack.pop_all()
         if self._storage.resume:
             log.warning("the last run did not stop cleanly: its baseline is resumed")
@@ -140,9 +144,13 @@ class Daemon:
             self._storage.keep_baseline(self._monitor.snapshot)
             self._log_parking()
             self._log_faults(self.faults)
+            self._dialogue.step(update, self._faults, self.headset.battery_percent)
 
     def acknowledge(self) -> None:
         self._monitor.acknowledge()
+
+    def calibrate(self, caller: Caller) -> None:
+        self._dialogue.calibrate(caller)
 
     def _find_source(self, wait: SourceWait, checkpoint: Checkpoint | None) -> Description | None:
         """Waits for a source that describes itself. Raises StoppedWhileWaiting after `close`."""
@@ -180,6 +188,14 @@ class Daemon:
             )
             return None
 
+    def _open_control(self, stack: ExitStack) -> ControlServer | None:
+        try:
+            if self._status_server:
+                return stack.enter_context(closing(ControlServer(self._status_server.path)))
+        except OSError as error:
+            log.warning("`wakeline new-driver` and `wakeline calibrate` are off: %s.", error)
+        return None
+
     def _report(self) -> None:
         self._is_report_due = False
         if not self._has_updated:
@@ -204,7 +220,7 @@ class Daemon:
             "source": self._config.headset.source,
             "battery_percent": self.headset.battery_percent,
             "link": self.headset.statistics,
-            "driver": self._config.driver.name,
+            "driver": self._storage.driver,
             "baseline": self._storage.baseline,
             "trip": self._storage.trip_number,
             "config": self._config_path,
@@ -212,7 +228,7 @@ class Daemon:
         }
 
     def _device_faults(self) -> tuple[Fault, ...]:
-        return (*self.headset.faults, *self._storage.faults)
+        return (*self.headset.faults, *self._storage.faults, *self._dialogue.faults)
 
     def _faults_outside_cabin(self) -> tuple[Fault, ...]:
         return (*self._device_faults(), *self._monitor.faults, *self._monitor.health_faults)
@@ -240,3 +256,4 @@ class Daemon:
 
     def _log_acknowledgement(self) -> None:
         self._storage.log(self._latest.t, "acknowledged")
+        self._dialogue.note_press()

@@ -45,7 +45,14 @@ class Storage:
         self._profile_fault: Fault | None = None
         self._checkpointed_s = self._profiled_s = -math.inf
         self.resume = checkpoint.load() if checkpoint else None
+        self.awaits_new_driver = checkpoint.load_handover() if checkpoint else None
+        if self.awaits_new_driver is not None:
+            driver = self._profile_path = None
+        self.driver = driver  # None once another has taken over
         self.profile, self._unread_profile = _load_in_time(self._profile_path)
+        self._own_profile = self.profile  # one that no later wearer can have gone into
+        self._last_profile: Document | None = None
+        self.has_saved_calibration = False
         self._unanswered: Unanswered | None = None
         self._unanswered_s = -math.inf
         self.baseline = "resumed" if self.resume else "profile" if self.profile else "new"
@@ -64,6 +71,7 @@ class Storage:
         # Each has its own thread, so that a card that hangs does not stop the checkpoints.
         self._checkpoints = BackgroundWriter("checkpoints", self._save_checkpoint, capacity=4)
         self._alarms = BackgroundWriter("alarms", self._save_unanswered, capacity=64)
+        self._handovers = BackgroundWriter("handovers", self._save_handover, capacity=16)
         self._profiles = BackgroundWriter("profiles", self._save_profile, capacity=4)
 
     @property
@@ -95,9 +103,30 @@ class Storage:
             return
         self._checkpointed_s = now
         self._checkpoints.put(baseline)
-        if now - self._profiled_s >= PROFILE_EVERY_S:
-            self._profiled_s = now
+        if self.driver and now - self._profiled_s >= PROFILE_EVERY_S:
+            self._profiled_s, self._last_profile = now, baseline
             self._profiles.put(baseline)
+
+    def keep_calibration(self, profile: Document) -> None:
+        """`has_saved_calibration` says when it is on the disk."""
+        self._own_profile, self.has_saved_calibration = profile, False
+        if self.driver:
+            self._profiles.put(profile)
+
+    def note_lost_signal(self) -> None:
+        """From here on, someone else may be wearing the headset."""
+        self._own_profile = self._own_profile or self._last_profile
+
+    def keep_handover(self, is_waiting: bool) -> None:
+        """There is a new driver: the named one's profile is closed until a requested stop.
+
+        It is put back too, since the new driver may have worn the headset for a while.
+        """
+        if self.driver and self._own_profile:
+            self._profiles.put(self._own_profile)
+        self.driver, self.baseline, self.awaits_new_driver = None, "new", is_waiting
+        self._unread_profile, self._checkpointed_s = None, -math.inf
+        self._handovers.put(is_waiting)
 
     def keep_unanswered(self, unanswered: Unanswered | None) -> None:
         now = time.monotonic()
@@ -108,9 +137,10 @@ class Storage:
     def close(self, *, crashed: bool, baseline: Document | None = None) -> None:
         """Only after a crash is the checkpoint left for the next run."""
         self._end_reason = "crashed" if crashed else "stopped"
-        if baseline is not None:
+        if self.driver and baseline is not None:
             self._profiles.put(baseline)
         self._alarms.close()
+        self._handovers.close()
         self._checkpoints.close()
         if self._checkpoint:
             self._checkpoint.close(keep=crashed)
@@ -131,11 +161,19 @@ class Storage:
         except OSError as error:
             log.warning("an alarm would not survive a crash: %s", error)
 
+    def _save_handover(self, changes: list[bool]) -> None:
+        try:
+            if self._checkpoint and changes:
+                self._checkpoint.save_handover(changes[-1])
+        except OSError as error:
+            log.warning("the change of driver would not survive a crash: %s", error)
+
     def _save_profile(self, baselines: list[Document]) -> None:
         try:
             if self._profile_path and baselines:
                 profiles.save_profile(self._profile_path, baselines[-1])
                 self._profile_fault = self._unread_profile = None
+                self.has_saved_calibration |= any(b is self._own_profile for b in baselines)
         except OSError as error:
             self._profile_fault = storage_fault(self._data, error)
 

@@ -28,7 +28,7 @@ class StatusServer:
         self._listener = socket.socket(socket.AF_UNIX)
         try:
             self.path.unlink(missing_ok=True)  # left by a crash
-            with _short_address(self.path) as address:
+            with short_address(self.path) as address:
                 self._listener.bind(address)
             self.path.chmod(0o660)
             self._listener.listen()
@@ -85,7 +85,7 @@ def sockets_in(folder: Path) -> list[Path]:
 def ask(path: Path) -> Document | None:
     """None where the run has ended. Raises TimeoutError where it is frozen."""
     try:
-        with socket.socket(socket.AF_UNIX) as link, _short_address(path) as address:
+        with socket.socket(socket.AF_UNIX) as link, short_address(path) as address:
             link.settimeout(_ANSWER_WAIT_S)
             link.connect(address)
             with link.makefile("rb") as answer:
@@ -119,7 +119,7 @@ def _claim_name(folder: Path) -> tuple[Path, int]:
 
 
 @contextmanager
-def _short_address(path: Path) -> Iterator[str]:
+def short_address(path: Path) -> Iterator[str]:
     """A socket's address holds only about 100 bytes: reach a deep folder by its descriptor."""
     if len(os.fsencode(path)) < 100:
         yield str(path)

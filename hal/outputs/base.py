@@ -11,6 +11,7 @@ from hal.motion.sensor import MotionBuffer
 from hal.section import Section
 from hal.status import Level, Status
 from hal.vehicle.acknowledge import Acknowledgements
+from hal.vehicle.new_driver import NewDriverRequests
 from hal.vehicle.report import Report, report_of
 from hal.vehicle.standstill import Standstill
 
@@ -49,6 +50,7 @@ class Tone(NamedTuple):
     first_gain: float  # 0-1; the volume ramps from this to `last_gain`
     last_gain: float
     rearm_s: float = 0.0  # the least time between two starts, if it leaves the cue and returns
+    words: str = ""  # spoken in place of the notes, where that is possible
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,13 @@ class OutputContext:
     # Set only when the user stops the monitor. An output is also closed to be reconnected, and
     # after an error: it must not say "switched off" then.
     stop_requested: threading.Event = field(default_factory=threading.Event)
+    new_driver: NewDriverRequests = field(default_factory=NewDriverRequests)
+    voice: str = "en"  # espeak-ng's
+
+    def observe_button(self, source: str, pressed: bool, now: float, *, counts: bool) -> None:
+        """A press acknowledges, and a long one asks for a new driver."""
+        self.acknowledgements.observe(source, pressed, now, counts=counts)
+        self.new_driver.observe_button(source, pressed, now, counts=counts)
 
     def report(self, status: Status, now: float) -> Report:
         """The status as the vehicle gets it."""

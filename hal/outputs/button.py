@@ -16,14 +16,14 @@ class _Button(Output):
     def __init__(self, settings: ButtonSettings, context: OutputContext) -> None:
         ensure_backend()
         self._pin = gpiozero.InputDevice(settings.pin, pull_up=settings.pull_up)
-        self._acknowledgements = context.acknowledgements
+        self._context = context
         self._was_down = bool(self._pin.is_active)
         self._seen_released = False
 
     def drive(self, cue: Cue, now: float) -> float:
         down = bool(self._pin.is_active)
         if down == self._was_down:
-            self._acknowledgements.observe("button", down, now, counts=self._seen_released)
+            self._context.observe_button("button", down, now, counts=self._seen_released)
             self._seen_released |= not down
         changing, self._was_down = down != self._was_down, down
         warning = cue.status is not None and cue.status.level > Level.NONE

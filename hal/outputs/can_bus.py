@@ -39,7 +39,7 @@ class _CanBus(Output):
         self._bus = _open_bus(settings)
         self._slcan_port = getattr(self._bus, "serialPortOrig", None)
         self._listener = CanListener(
-            self._bus, settings, context.acknowledgements, context.standstill
+            self._bus, settings, context.acknowledgements, context.standstill, context.new_driver
         )
         self._timer = SendTimer(PERIOD_S)
         self._counter = 0

@@ -6,7 +6,7 @@ from hal.outputs.settings import SerialSettings
 from hal.serial_port import PORT_CURE, SerialPort, require_port
 from hal.vehicle.report import SWITCHED_OFF, Report
 from hal.vehicle.schedule import SendTimer
-from hal.vehicle.sentences import acknowledge_pressed, status_sentence
+from hal.vehicle.sentences import acknowledge_pressed, new_driver_pressed, status_sentence
 
 PERIOD_S = 0.5  # as often as the status changes; it leaves room even at 4800 baud
 _READ_EVERY_S = 0.125
@@ -26,6 +26,8 @@ class _SerialLink(Output):
         for line in self._port.read_lines():
             if (pressed := acknowledge_pressed(line)) is not None:
                 self._context.acknowledgements.observe("serial acknowledge line", pressed, now)
+            elif (pressed := new_driver_pressed(line)) is not None:
+                self._context.new_driver.observe_message("serial line", pressed, now)
         if cue.status is None:
             return _READ_EVERY_S
         if self._timer.take(cue.status, now):

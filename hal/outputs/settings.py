@@ -1,10 +1,12 @@
 """Config tables of the outputs and the vehicle's inputs. A table that is absent is off."""
 
+import re
 from pathlib import Path
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from hal.outputs.phrases import Phrases
 from hal.section import AnyCase, Section, Text
 from hal.vehicle.settings import CanSettings
 
@@ -62,6 +64,21 @@ class SoundSettings(Section):
     files: SoundFiles = SoundFiles()
 
 
+class SpeechSettings(Section):
+    """The config table [speech]."""
+
+    enabled: bool = Field(True, description="say what the light and the tones cannot")
+    voice: str = Field("en", description="a language from `espeak-ng --voices`")
+    phrases: Phrases = Field(default_factory=Phrases)
+
+    @field_validator("voice")
+    @classmethod
+    def _is_a_name(cls, voice: str) -> str:
+        if not re.fullmatch(r"[A-Za-z][\w+-]{0,39}", voice.strip()):
+            raise ValueError('it should be a language from `espeak-ng --voices`, such as "en-us"')
+        return voice.strip()
+
+
 class BuzzerSettings(Section):
     """The config table [buzzer]."""
 
@@ -100,6 +117,7 @@ class CabinSections(Section):
 
     light: LightSettings | None = None
     sound: SoundSettings | None = None
+    speech: SpeechSettings = Field(default_factory=SpeechSettings)
     buzzer: BuzzerSettings | None = None
     button: ButtonSettings | None = None
     can: CanSettings | None = None

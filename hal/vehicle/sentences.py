@@ -6,7 +6,10 @@ from functools import reduce
 
 from hal.vehicle.report import FORMAT_VERSION, Report
 
-_ACKNOWLEDGE = re.compile(rb"\$(WLACK,([01]))\*([0-9A-F]{2})\s*$", re.IGNORECASE)
+_ACKNOWLEDGE, _NEW_DRIVER = (
+    re.compile(rb"\$(%s,([01]))\*([0-9A-F]{2})\s*$" % name, re.IGNORECASE)
+    for name in (b"WLACK", b"WLNEW")
+)
 
 
 def _checksum(body: bytes) -> int:
@@ -26,7 +29,15 @@ def status_sentence(report: Report, counter: int) -> bytes:
 
 def acknowledge_pressed(line: bytes) -> bool | None:
     """None for any other line, or a damaged one."""
-    match = _ACKNOWLEDGE.search(line)
+    return _pressed(_ACKNOWLEDGE.search(line))
+
+
+def new_driver_pressed(line: bytes) -> bool | None:
+    """None for any other line, or a damaged one."""
+    return _pressed(_NEW_DRIVER.search(line))
+
+
+def _pressed(match: re.Match[bytes] | None) -> bool | None:
     if match is None or _checksum(match[1]) != int(match[3], 16):
         return None
     return match[2] == b"1"

@@ -9,6 +9,7 @@ from hal.section import AnyCase, Section, Text
 
 DEFAULT_STATUS_ID = 0x5A0
 DEFAULT_ACKNOWLEDGE_ID = 0x5A1
+DEFAULT_NEW_DRIVER_ID = 0x5A2
 _MAX_STANDARD_ID = 0x7FF
 _MAX_EXTENDED_ID = 0x1FFF_FFFF
 
@@ -51,16 +52,25 @@ class CanSettings(Section):
     acknowledge_id: _CanId = Field(
         DEFAULT_ACKNOWLEDGE_ID, description="id of the acknowledge frame"
     )
-    extended_ids: bool = Field(False, description="both ids have 29 bits, not 11")
+    accept_new_driver: bool = Field(False, description="obey the new-driver frame")
+    new_driver_id: _CanId = Field(DEFAULT_NEW_DRIVER_ID, description="id of the new-driver frame")
+    extended_ids: bool = Field(False, description="the ids have 29 bits, not 11")
     speed: SpeedSettings | None = None
 
     @model_validator(mode="after")
     def _has_a_use(self) -> Self:
-        if not self.extended_ids and max(self.status_id, self.acknowledge_id) > _MAX_STANDARD_ID:
+        ids = [self.status_id, self.acknowledge_id]
+        if self.accept_new_driver:
+            if self.new_driver_id in ids:
+                raise ValueError("new_driver_id is the id of another frame: change one")
+            ids.append(self.new_driver_id)
+        if not self.extended_ids and max(ids) > _MAX_STANDARD_ID:
             raise ValueError("an id above 0x7FF needs 29 bits: set extended_ids = true")
         if self.status_id == self.acknowledge_id:
             raise ValueError("status_id and acknowledge_id are the same: change one")
-        if not (self.send_status or self.accept_acknowledge or self.speed):
+        if not (
+            self.send_status or self.accept_acknowledge or self.accept_new_driver or self.speed
+        ):
             raise ValueError(
                 "the bus has no use: set send_status = true or accept_acknowledge = true, "
                 "or add [can.speed]"

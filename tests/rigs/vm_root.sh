@@ -12,7 +12,7 @@ rm -rf "$base"
 mkdir -p "$base/initrd"/{bin,dev,modules,root}
 
 say "Building a root of Debian $suite"
-packages=systemd,systemd-sysv,udev,dbus,kmod,iproute2,e2fsprogs,python3,python3-venv,bluez,alsa-utils
+packages=systemd,systemd-sysv,udev,dbus,kmod,iproute2,e2fsprogs,python3,python3-venv,bluez,alsa-utils,espeak-ng
 packages+=,rfkill
 debootstrap --variant=minbase --include=$packages "$suite" "$base/root" >"$base/debootstrap.log"
 rm -f "$base"/root/var/cache/apt/archives/*.deb

@@ -30,6 +30,7 @@ from tests.loop.scripted import write_blend as blend
 TICK_S, HOP, WATCHDOG_S = 0.5, 64, 10.0
 _NO_SAMPLES = np.zeros((2, 0), np.int32)
 _PRESS, _RELEASE = b"$WLACK,1*4F", b"$WLACK,0*4E"
+NEW_DRIVER = [b"$WLNEW,1*5A", b"$WLNEW,0*5B"]
 
 
 class Killed(BaseException):
@@ -46,8 +47,15 @@ class World:
     def __init__(self, patch, folder):
         self.now = 1000.0
         self.scripts = {
-            "sleep": Script(in_sleep=ASLEEP, update=lambda *_: self._read_sleep()),
-            "drowse": Script(update=lambda *_: DROWSY if self.driver == "drowsy" else ALERT),
+            "sleep": Script(
+                in_sleep=ASLEEP,
+                update=lambda *_: self._read_sleep(),
+                relearn=lambda _: setattr(self, "relearnt_at", self.now),
+            ),
+            "drowse": Script(
+                update=lambda *_: DROWSY if self.driver == "drowsy" else ALERT,
+                relearn=lambda _: None,
+            ),
             "mind": Script(feeds="distraction", update=lambda *_: self._read_mind()),
         }
         self._install(patch)
@@ -68,14 +76,15 @@ class World:
         self.driver, self.headset, self.detector = "alert", "on", "works"
         self.kmh, self.loop_every_s, self.dead, self.gyroscope_fails = 50, None, set(), False
         self.daemon = self.ending = self.context = None
+        self.new_driver_every_s, self._asked_at, self.held_until, self.requests = None, 0.0, 0.0, []
         self.outputs, self.lines, self.colour, self.cue = [], [], None, None
-        self.line_at = self.sleep_read_at = self.fed_at = 0.0
+        self.line_at = self.relearnt_at = self.sleep_read_at = self.fed_at = 0.0
         self.line, self.is_stalled, self._looped_at = None, False, 0.0
 
     def run(self):
         """One life of the process. It ends as `ending` says: kill, error or stop."""
         self.ending, self.outputs, self.fed_at = None, [], self.now
-        self.has_raised = False
+        self.has_raised, self.held_until = False, 0.0
         notifier = SimpleNamespace(progress=self._feed_watchdog, stopping=lambda: None)
         self.daemon = running = daemon.Daemon(self.config, None, notifier).__enter__()
         try:
@@ -99,6 +108,14 @@ class World:
         if self.loop_every_s and self.now - self._looped_at >= self.loop_every_s:
             self._looped_at = self.now
             self.lines += [_PRESS, _RELEASE]
+        if self.new_driver_every_s and self.now - self._asked_at >= self.new_driver_every_s:
+            self._asked_at = self.now
+            self.requests += NEW_DRIVER
+        if self.held_until:
+            self.context.observe_button(
+                "held button", self.now < self.held_until, self.now, counts=True
+            )
+            self.held_until *= self.now < self.held_until
         for output in self.outputs:
             output.drive()
         self.on_tick()
@@ -140,6 +157,7 @@ class World:
         patch.setattr(daemon, "Checkpoint", partial(Checkpoint, monotonic=clock.monotonic))
         patch.setattr(daemon, "open_headset", lambda *_: _Headset(self))
         patch.setattr(daemon, "StatusServer", _StatusWithoutSocket)
+        patch.setattr(daemon.Daemon, "_open_control", lambda *_: None)
         patch.setattr(persistence, "BackgroundWriter", _WriterWithoutThread)
         patch.setattr(persistence, "CHECKPOINT_EVERY_S", 60.0)  # writing files is the main cost
         patch.setattr(os, "fsync", lambda _: None)
@@ -208,7 +226,8 @@ class _Port:
 
     def read_lines(self):
         lines, self._world.lines = self._world.lines, []
-        return lines
+        requests, self._world.requests = self._world.requests, []
+        return lines + requests
 
     def write_line(self, line):
         self._world.line, self._world.line_at = line.decode()[:-5].split(","), self._world.now

@@ -8,7 +8,7 @@ from collections import Counter, defaultdict
 
 from edge.cabin import patterns
 from hal.faults import Fault, FaultKind
-from hal.status import Level
+from hal.status import Level, State
 from tests.service.simulation import TICK_S, World
 
 SEQUENCES = int(os.environ.get("WAKELINE_SEQUENCES", 200))
@@ -25,6 +25,8 @@ CHOICES = {
     "gyroscope_fails": (False, False, True),
     "ending": ("kill", "kill", "error", "stop"),
     "presses": (1, 1, 1, 12),
+    "holds_s": (1, 4, 4, 30),
+    "new_driver_every_s": (None, 0.5, 8, 3600, 3600),
 }
 KINDS = (*CHOICES, "driver", "driver", "headset", "presses", "ending")
 ALARM_TONES = {patterns._warning_tone(Level.ALARM, cause) for cause in patterns._NOTES_BY_CAUSE}
@@ -36,8 +38,10 @@ class Drive:
     def __init__(self, world, seed, seen):
         self.world, self.chance, self.seen = world, random.Random(seed), seen
         self.story, self.presses, self.next_step_at = [f"seed {seed}"], 0, 0.0
+        self.holds_s, self.relearnt_at, self.was_off = 0, 0.0, True
         self.is_able = self.chance.random() > 0.05
         self.since, self.last = {}, defaultdict(lambda: -math.inf)
+        self.has_looped = False
         self.owes_alarm, self.answer_due_at, self.burst = False, None, 0
         world.reset(world.able_config if self.is_able else world.unable_config, self.tick)
         world.driver = self.chance.choice(CHOICES["driver"])
@@ -54,7 +58,7 @@ class Drive:
                 self.check("a lamp goes dark at a requested stop", is_dark == self.is_stopped)
             self.owes_alarm &= not self.is_stopped
             self.seen["restarts in an alarm"] += self.owes_alarm
-            self.since, self.answer_due_at, self.burst = {}, None, 0
+            self.since, self.answer_due_at, self.burst, self.was_off = {}, None, 0, True
             world.detector = "works" if world.detector == "hangs" else world.detector
             world.now += 1
 
@@ -68,13 +72,16 @@ class Drive:
         if world.now >= self.next_step_at:
             kind = self.chance.choice(KINDS)
             value, wait_s = self.chance.choice(CHOICES[kind]), self.chance.choice(WAITS_S)
-            setattr(self if kind == "presses" else world, kind, value)
+            setattr(self if kind in ("presses", "holds_s") else world, kind, value)
             self.story.append(f"{kind} = {value} for {wait_s} s")
             self.next_step_at = world.now + wait_s
             if len(self.story) > STEPS:
                 world.ending = "kill"
         if self.presses and world.ending is None:
             self.press()
+        if self.holds_s and world.ending is None:
+            world.held_until, self.holds_s = world.now + TICK_S + self.holds_s, 0
+            self.last["input"] = world.now + TICK_S
 
     def press(self):
         world = self.world
@@ -104,6 +111,7 @@ class Drive:
         world = self.world
         level = world.cue.light.level
         line = world.line if world.line_at == world.now and "serial" not in world.dead else None
+        self.has_looped |= world.new_driver_every_s in (0.5, 8)
         if world.loop_every_s or world.lines:
             self.last["input"] = world.now
         if world.is_stalled and self.ago("input") <= 3:  # it is answered when the loop goes on
@@ -117,6 +125,23 @@ class Drive:
         self.judge_the_alarm(level, line)
         self.judge_the_warnings(level)
         self.judge_the_looks(level, line)
+        self.judge_the_new_driver(level)
+
+    def judge_the_new_driver(self, level):
+        world = self.world
+        if any(tone.words for tone in world.cue.tones):
+            self.check("nothing is said in a warning", level < Level.WARNING)
+        state = world.cue.status and world.cue.status.state
+        if world.relearnt_at != self.relearnt_at:
+            is_alert = self.ago("fatigue") >= 10 and self.ago("warning") >= 10
+            self.check("a new driver is learnt only when alert", is_alert)
+            self.check("a new driver counts once for each time off", self.was_off)
+            self.relearnt_at, self.was_off = world.relearnt_at, False
+        self.was_off |= state is State.NO_SIGNAL
+        if state in (State.DROWSY, State.ASLEEP):
+            self.last["fatigue"] = world.now
+        if level >= Level.WARNING:
+            self.last["warning"] = world.now
 
     def judge_the_alarm(self, level, line):
         world = self.world
@@ -173,6 +198,7 @@ class Drive:
             self.check("every fault reaches the fault bits", int(line[12], 16) & 0x80)
         is_well = not (is_unable or has_fault or world.dead or world.loop_every_s)
         is_well &= world.driver == "alert" and level is Level.NONE and self.ago("press") > 5
+        is_well &= not (world.held_until or self.has_looped)
         if self.lasted("well", is_well) >= 40:
             self.check("it looks well when it is", world.colour == patterns.FAINT_GREEN)
         lost_s = self.lasted("lost", world.headset != "on" and not world.is_stalled)
@@ -213,4 +239,4 @@ def test_the_service_keeps_its_promises(monkeypatch, tmp_path):
         logging.disable(logging.NOTSET)
     print(*(f"{count:>9}  {promise}" for promise, count in seen.most_common()), sep="\n")
     assert not broken
-    assert len(seen) == 19 and min(seen.values()) > 0, "a promise was never put to the test"
+    assert len(seen) == 22 and min(seen.values()) > 0, "a promise was never put to the test"

@@ -31,12 +31,6 @@ OWN_WEIGHT = 0.5  # of the driver's own pattern, beside the shipped one's 1
 THRESHOLD = 0.5  # half way from the driver's rest to their arithmetic
 
 Verdict = Literal["works", "too_few_channels", "too_little_signal", "no_difference"]
-_SENTENCES: dict[Verdict, str] = {
-    "works": "This headset could tell your mental arithmetic from rest.",
-    "too_few_channels": "This headset has too few electrodes to see distraction.",
-    "too_little_signal": "There was too little clean signal to test for distraction.",
-    "no_difference": "This headset could not reliably tell your mental arithmetic from rest.",
-}
 
 
 @dataclass(frozen=True)
@@ -50,11 +44,6 @@ class DistractionResult:
     @property
     def works(self) -> bool:
         return self.verdict == "works"
-
-    @property
-    def sentence(self) -> str:
-        """The verdict, to print or to speak."""
-        return _SENTENCES[self.verdict]
 
     def into_snapshot(self, snapshot: Snapshot | None = None) -> dict[str, Any] | None:
         """The `svd` detector's snapshot with this result; None if it then holds nothing.

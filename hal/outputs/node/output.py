@@ -87,7 +87,7 @@ class _Node(Output):
 
     def _take(self, reading: protocol.Reading, at: float) -> None:
         at = self._taken_at = max(at, self._taken_at)
-        self._context.acknowledgements.observe(
+        self._context.observe_button(
             "node's button", reading.pressed, at, counts=self._seen_released
         )
         self._seen_released |= not reading.pressed

@@ -35,6 +35,10 @@ class Sequencer:
     def ended(self, tone: Tone, now: float) -> None:
         self._due_at[tone] = now + tone.pause_s
 
+    def postpone(self, tone: Tone, now: float) -> None:
+        """It was cut off, and starts over after the tones that come before it."""
+        self._due_at[tone] = now
+
     def next_due_at(self) -> float:
         return min((self._due_at[tone] for tone in self._wanted_since), default=math.inf)
 

@@ -1,4 +1,4 @@
-"""Tones on a named ALSA device.
+"""Tones and speech on a named ALSA device.
 
 Between tones it plays silence. So a lost card is known before an alarm needs it, and an amplifier
 that sleeps when idle does not swallow the first note.
@@ -7,9 +7,10 @@ that sleeps when idle does not swallow the first note.
 import time
 
 from hal.errors import ConfigError, DeviceError
-from hal.outputs.base import Cue, Output, OutputContext, OutputSpec
+from hal.outputs.base import Cue, Output, OutputContext, OutputSpec, Tone
 from hal.outputs.settings import SoundSettings
 from hal.outputs.sound.aplay import Aplay, probe
+from hal.outputs.sound.espeak import Utterance
 from hal.outputs.sound.synth import RATE_HZ, Synth
 from hal.outputs.sound.wav import read_wav
 from hal.stream import Floats
@@ -27,6 +28,8 @@ class _Speaker(Output):
         if problems:
             self.problem = DeviceError(problems[0], "The built-in tone plays instead.")
         self._synth = Synth(settings.volume, recorded)
+        self._voice = context.voice
+        self._utterance: Utterance | None = None
         self._aplay = Aplay(settings.device)
         self._filled_at = self._moved_at = time.monotonic()
         self._credit = float(_LEAD)  # a token bucket of samples, refilled in real time
@@ -41,8 +44,21 @@ class _Speaker(Output):
         self._credit, self._filled_at = min(self._credit + earned, _LEAD), now
         if (count := min(room, int(self._credit))) > 0:
             self._credit -= count
-            self._aplay.write(self._synth.render(cue.tones, count))
+            self._aplay.write(self._synth.render(self._ready(cue.tones), count))
         return _FILL_EVERY_S
+
+    def _ready(self, tones: tuple[Tone, ...]) -> tuple[Tone, ...]:
+        """Without a message whose words are still being synthesised."""
+        words, last = next((tone.words for tone in tones if tone.words), ""), self._utterance
+        if last is None or not last.is_alive():
+            if last is not None and last.text == words:
+                self._synth.speech = last.samples
+                return tones
+            self._synth.speech = self._utterance = None
+            if words:
+                self._utterance = Utterance(words, self._voice)
+                self._utterance.start()
+        return tuple(tone for tone in tones if not tone.words)
 
     def close(self) -> None:
         try:

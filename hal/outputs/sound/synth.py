@@ -23,6 +23,12 @@ def shaped(samples: Floats) -> Floats:
     return samples
 
 
+def at_speaker_rate(samples: Floats, rate_hz: int) -> Floats:
+    """Resampled and `shaped`."""
+    times = np.arange(round(len(samples) * RATE_HZ / rate_hz)) * (rate_hz / RATE_HZ)
+    return shaped(np.interp(times, np.arange(len(samples)), samples).astype(np.float32))
+
+
 def _note_samples(note: Note) -> Floats:
     count = round(note.seconds * RATE_HZ)
     if not note.hz:
@@ -32,7 +38,7 @@ def _note_samples(note: Note) -> Floats:
 
 
 class Synth:
-    """Renders tones, generated or from WAV files, as audio at RATE_HZ."""
+    """Renders tones, generated, spoken or from WAV files, as audio at RATE_HZ."""
 
     def __init__(self, volume: float, recorded: Mapping[str, Floats]) -> None:
         self._volume = volume
@@ -41,12 +47,17 @@ class Synth:
         self._tone: Tone | None = None
         self._rest = _NOTHING  # of the phrase that is playing
         self._gain = 0.0
+        self.speech: Floats | None = None  # of the tone that has words; without it, its notes play
         self._position = 0  # samples so far: the sequencer's clock
 
     def render(self, tones: tuple[Tone, ...], count: int) -> bytes:
         """The next samples, as 16-bit mono."""
-        self._sequencer.want(tones, self._position / RATE_HZ)
+        now = self._position / RATE_HZ
+        self._sequencer.want(tones, now)
         if self._tone is not None and self._tone not in tones:
+            self._fade_out()
+        elif self._tone is not None and self._tone.words and self._sequencer.next_due_at() <= now:
+            self._sequencer.postpone(self._tone, now)  # no tone waits for speech
             self._fade_out()
         samples, done = np.zeros(count, "<i2"), 0
         while done < count and (len(self._rest) or self._begin(done)):
@@ -67,6 +78,8 @@ class Synth:
         if tone.name not in self._phrases:
             self._phrases[tone.name] = np.concatenate([_note_samples(note) for note in tone.notes])
         self._tone, self._rest = tone, self._phrases[tone.name]
+        if tone.words and self.speech is not None:
+            self._rest = self.speech
         self._gain = gain * self._volume * np.iinfo(np.int16).max
         return True
 

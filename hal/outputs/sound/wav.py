@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hal.errors import ConfigError
-from hal.outputs.sound.synth import RATE_HZ, shaped
+from hal.outputs.sound.synth import at_speaker_rate
 from hal.stream import Floats
 
 MIN_S, MAX_S = 0.05, 10.0  # the file repeats, and other tones wait until it ends
@@ -24,8 +24,7 @@ def read_wav(path: Path) -> Floats:
         raise ConfigError(f"{path}: {error.strerror}. Correct it in [sound.files].") from None
     except ValueError as error:
         raise ConfigError(f"{path} {error}.") from None
-    times = np.arange(round(len(samples) * RATE_HZ / rate_hz)) * (rate_hz / RATE_HZ)
-    return shaped(np.interp(times, np.arange(len(samples)), samples).astype(np.float32))
+    return at_speaker_rate(samples, rate_hz)
 
 
 def _read(path: Path) -> bytes:

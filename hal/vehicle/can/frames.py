@@ -1,4 +1,4 @@
-"""Our two CAN frames, as wakeline.dbc describes them."""
+"""Our CAN frames, as wakeline.dbc describes them."""
 
 import re
 from importlib import resources
@@ -10,9 +10,21 @@ from hal.vehicle.settings import DEFAULT_ACKNOWLEDGE_ID, DEFAULT_STATUS_ID, CanS
 
 STATUS_DATA_ID = 0x5701
 ACKNOWLEDGE_DATA_ID = 0x5702
+NEW_DRIVER_DATA_ID = 0x5703
 _FRAME_BYTES = 8
 _UNKNOWN = 255
 _DBC_EXTENDED_FLAG = 1 << 31
+# What the DBC gains where the frame is switched on, by the line that each part goes before.
+_NEW_DRIVER_DBC = {
+    "\nCM_ BO_": """BO_ {id} WakelineNewDriver: 8 Vehicle
+ SG_ Crc : 0|8@1+ (1,0) [0|255] "" Wakeline
+ SG_ Counter : 8|4@1+ (1,0) [0|14] "" Wakeline
+ SG_ Pressed : 16|1@1+ (1,0) [0|1] "" Wakeline
+
+""",
+    "CM_ SG_": 'CM_ BO_ {id} "Send 1, then 0. AUTOSAR E2E Profile 1, data id 0x5703.";\n',
+    'BA_ "E2EDataId"': f'BA_ "E2EDataId" BO_ {{id}} {NEW_DRIVER_DATA_ID};\n',
+}
 
 # No signal is 0, so that a receiver's zeroed memory never reads as an alert driver.
 STATE_CODES = {
@@ -36,7 +48,16 @@ def status_frame(report: Report, counter: int) -> bytes:
 
 def acknowledge_pressed(frame: bytes) -> bool | None:
     """None for a frame that is damaged, or someone else's."""
-    if len(frame) != _FRAME_BYTES or not e2e.is_intact(frame, ACKNOWLEDGE_DATA_ID):
+    return _pressed(frame, ACKNOWLEDGE_DATA_ID)
+
+
+def new_driver_pressed(frame: bytes) -> bool | None:
+    """None for a frame that is damaged, or someone else's."""
+    return _pressed(frame, NEW_DRIVER_DATA_ID)
+
+
+def _pressed(frame: bytes, data_id: int) -> bool | None:
+    if len(frame) != _FRAME_BYTES or not e2e.is_intact(frame, data_id):
         return None
     return bool(frame[2] & 1)
 
@@ -51,4 +72,8 @@ def dbc_text(settings: CanSettings | None = None) -> str:
         str(DEFAULT_STATUS_ID): str(settings.status_id | flag),
         str(DEFAULT_ACKNOWLEDGE_ID): str(settings.acknowledge_id | flag),
     }
-    return re.sub(rf"\b({'|'.join(ids)})\b", lambda match: ids[match[0]], text)
+    text = re.sub(rf"\b({'|'.join(ids)})\b", lambda match: ids[match[0]], text)
+    if settings.accept_new_driver:
+        for line, part in _NEW_DRIVER_DBC.items():
+            text = text.replace(line, part.format(id=settings.new_driver_id | flag) + line, 1)
+    return text

@@ -8,7 +8,8 @@ import can
 
 from hal.errors import ConfigError
 from hal.vehicle.acknowledge import Acknowledgements
-from hal.vehicle.can.frames import acknowledge_pressed
+from hal.vehicle.can.frames import acknowledge_pressed, new_driver_pressed
+from hal.vehicle.new_driver import NewDriverRequests
 from hal.vehicle.settings import CanSettings
 from hal.vehicle.standstill import Standstill
 
@@ -32,10 +33,12 @@ class CanListener:
         settings: CanSettings,
         acknowledgements: Acknowledgements,
         standstill: Standstill,
+        new_driver: NewDriverRequests,
     ) -> None:
         self._bus = bus
         self._settings = settings
         self._acknowledgements, self._standstill = acknowledgements, standstill
+        self._new_driver = new_driver
         self._speed: SpeedDecoder | None = None
         self._stopping = threading.Event()
         self.error: Exception | None = None  # what ended the reading
@@ -71,6 +74,8 @@ class CanListener:
     def _set_filters(self) -> None:
         """On SocketCAN the kernel then drops the rest of a busy bus for us."""
         ids = [(self._settings.acknowledge_id, self._settings.extended_ids)]
+        if self._settings.accept_new_driver:
+            ids.append((self._settings.new_driver_id, self._settings.extended_ids))
         if self._speed:
             ids.append((self._speed.frame_id, self._speed.is_extended))
         self._bus.set_filters(
@@ -105,3 +110,7 @@ class CanListener:
             pressed = acknowledge_pressed(data)
             if settings.accept_acknowledge and pressed is not None:
                 self._acknowledgements.observe("CAN acknowledge frame", pressed, now)
+        elif address == (settings.new_driver_id, settings.extended_ids):
+            pressed = new_driver_pressed(data)
+            if settings.accept_new_driver and pressed is not None:
+                self._new_driver.observe_message("CAN frame", pressed, now)

@@ -1,0 +1,1 @@
+"""What the driver asks of a live run, and what it says to them."""
