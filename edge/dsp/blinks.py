@@ -22,6 +22,7 @@ USUAL_OF = 9  # it is the median of this many
 BACKGROUND_FALL_S, BACKGROUND_RISE_S = 1.0, 8.0
 USUAL_SHARE = 0.6  # of this driver's usual blink is a blink, however many there are around it
 USUAL_LENGTHS = 1.5  # if it lasts under this many times as long
+LARGEST = 3.0  # times the usual blink; anything larger, or the other way up, is a jolt
 LEAST_RETURN = 0.3  # the weaker stroke against the stronger
 SHORTEST_S, LONGEST_S = 0.07, 0.6  # from stroke to stroke
 LONGEST_CLOSURE_S = 3.0  # the same, where both strokes are as large as a blink's
@@ -153,6 +154,8 @@ class BlinkFinder:
             self._clear.append(blink)
             if len(self._clear) > USUAL_OF // 3:
                 self._usual = _Blink(*map(statistics.median, zip(*self._clear, strict=True)))
+        if self._usual and self._usual.size and not 0 < blink.size / self._usual.size < LARGEST:
+            return
         self._rests_until_s = opening.at_s + REFRACTORY_S
         self._recent.append((self._watched_s, blink.length_s))
         frame.blinks.count += 1

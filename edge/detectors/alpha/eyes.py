@@ -14,7 +14,7 @@ from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
 from edge.detectors.rhythm import weights_of
 from edge.dsp.buffers import Ring
-from edge.dsp.frame import Frame
+from edge.dsp.frame import Artifact, Frame
 from hal.section import Section
 from hal.stream import Floats, StreamInfo
 
@@ -33,12 +33,12 @@ WINDOWS = (
     Window(3.0, 6.5, 9.0),
     Window(5.0, 5.2, 6.8),
     Window(10.0, 3.8, 3.8),
-    Window(15.0, 2.6, 2.6, overdue_blinks=3.0),
+    Window(12.0, 2.5, 2.5, overdue_blinks=2.5),
     Window(40.0, 1.25, 1.25, overdue_blinks=6.0, peak_alone=True),
 )
 SCORE_S = 10.0  # the window of the score
 RISE_RANGE_DB = (-6.0, 10.0)  # of one update
-PEAK_SLACK_DB = 1.5  # the peak must have risen nearly as far as alpha: noise lifts every band
+PEAK_SLACK_DB = 1.8  # the peak must have risen nearly as far as alpha: noise lifts every band
 EMG_LEAKAGE = 0.4  # dB a dB, unless blinks are overdue
 OPEN_DB = 0.0  # under this over the shortest window, the eyes have opened again
 USUAL_BLINKS = 5  # seen, before their absence means anything
@@ -80,7 +80,11 @@ class Eyes(AlphaDetector):
 
     def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
         low_db, high_db = RISE_RANGE_DB
-        rises_db = self._rises(frame, features, usual, weights)
+        # No window holds a blink, and on a noisy channel the flag for one is mostly wrong.
+        usable = (
+            (frame.artifacts & int(Artifact.MUSCLE) == 0) if frame.blinks.visible else frame.clean
+        )
+        rises_db = self._rises(frame, features - usual, usable & (weights > 0))
         rises_db = np.minimum(np.maximum(rises_db, low_db), high_db)
         self._rises_db.push(rises_db.reshape(-1, 1))
         means_db = (self._rises_db.last(len(self._means)) @ self._means).reshape(len(weights), -1)

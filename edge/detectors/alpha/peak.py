@@ -10,7 +10,7 @@ from edge.dsp.bands import BANDS_HZ
 from edge.dsp.frame import Frame
 from edge.dsp.spectra import FREQUENCIES_HZ
 from hal.montage import position
-from hal.stream import Floats, StreamInfo
+from hal.stream import Floats, Mask, StreamInfo
 
 # Alpha above the mean of its neighbours, in dB. Gain, contact and broadband noise cancel out.
 PEAK = weights_of(alpha=1.0, theta=-0.5, sigma=-0.5)
@@ -35,9 +35,9 @@ class AlphaDetector(RhythmDetector):
         super().__init__(info, features, ceiling, [math.exp(-POSTERIOR_BIAS * y) for y in fronts])
         self._is_rear = np.array([front < REAR for front in fronts], np.float32)
 
-    def _rises(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Floats:
+    def _rises(self, frame: Frame, changes_db: Floats, usable: Mask) -> Floats:
         """By channel, the features above the baseline, and 0 where they tell nothing."""
-        rises_db = (features - usual) * (frame.clean & (weights > 0))[:, None]
+        rises_db = changes_db * usable[:, None]
         # A line just under the band leaks into it, for the seconds until it is cancelled.
         is_leakage = frame.power[:, _UNDER_ALPHA] > frame.band_power[:, _ALPHA]
         np.minimum(rises_db, 0, out=rises_db, where=is_leakage[:, None])

@@ -38,7 +38,7 @@ class Spindles(AlphaDetector):
             mean.value = 0.0
 
     def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
-        rises_db = self._rises(frame, features, usual, weights)
+        rises_db = self._rises(frame, features - usual, frame.clean & (weights > 0))
         # The last term keeps a channel that is mapped out from decaying into denormals.
         self._bursts_db += (
             self.grid.hop_s / BURST_TIME_S * (rises_db[:, :1] - self._bursts_db + 1e-9)
