@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import wakeline
+from tests.loop.support import simulated_eeg
 from wakeline import Level
 
 
@@ -18,7 +19,7 @@ def test_chunks_of_any_size_give_the_replay(microvolts, result):
     assert [update.status.level for update in updates] == result.level.tolist()
 
 
-def test_an_alarm_lasts_until_it_is_acknowledged_or_the_vehicle_parks(microvolts):
+def test_an_alarm_lasts_until_it_is_acknowledged_and_parking_holds_back_the_next(microvolts):
     def level_after(start_s, end_s):
         return monitor.push(microvolts[0, start_s * 128 : end_s * 128])[-1].status.level
 
@@ -30,12 +31,14 @@ def test_an_alarm_lasts_until_it_is_acknowledged_or_the_vehicle_parks(microvolts
     assert level_after(500, 501) < Level.WARNING
     assert level_after(501, 540) == Level.ALARM
     monitor.parked = True
-    assert level_after(540, 541) == Level.NONE
+    assert level_after(540, 541) == Level.ALARM
+    monitor.acknowledge()
+    assert level_after(541, 570) == Level.NONE
 
 
 def test_a_profile_keeps_a_drowsy_start_from_becoming_the_baseline(microvolts):
     def alpha_rise_db(profile):
-        alpha = 15 * np.sin(2 * np.pi * 10 * np.arange(100 * 128) / 128)
+        alpha = simulated_eeg(100, amplitudes_uv={(9, 11): 15 / 2**0.5})[0]
         monitor = wakeline.Monitor(rate_hz=128, channels=["C3"], profile=profile)
         updates = monitor.push(microvolts[0, : len(alpha)] + alpha)
         return np.median([u.scores["eyes"] for u in updates if "eyes" in u.scores])
