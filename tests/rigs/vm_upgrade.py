@@ -81,7 +81,7 @@ def main(base, work, path):
         monitors_from_profile(machine)
         assert stored(machine) == (sums, trip, samples)
         assert trips(machine)[number]["ended_cleanly"] and trips(machine)[number]["duration_s"] > 0
-        passed("--rollback brings the release back, which reads the new version's profile and trip")
+        passed("--rollback brings the release back, which monitors, and reads the new trip")
 
 
 if __name__ == "__main__":
