@@ -38,7 +38,7 @@ class Baseline:
         self._is_ordered = ceiling is not None
         self._ceiling = np.full_like(self.level, NO_CEILING if ceiling is None else ceiling)
         self._floor = np.full_like(self.level, -NO_CEILING)
-        self._has_no_ceiling = self._ceiling[0] == NO_CEILING
+        self._believable = self._ceiling[0].copy()
         self._capacity = grid.updates(SETTLE_S)
         # A channel's windows, then +inf, which sorts last. The extra column takes the overflow.
         self._windows = np.full((channels, features, self._capacity + 1), np.inf, np.float32)
@@ -62,11 +62,13 @@ class Baseline:
 
     def relearn(self) -> None:
         """Begins again, for a headset that was adjusted or handed over."""
+        is_capped = self._believable < NO_CEILING
+        is_first = self.ready[:, None] & is_capped & (self._floor == -NO_CEILING)
+        np.copyto(self._floor, self._learnt - REFIT_FALL, where=is_first)
+        np.copyto(self._ceiling, self._believable, where=is_first)  # a profile's cap is lifted
         self._stand_in(self._learnt, self.ready, REFIT_MARGIN)
         # New contact may change the gain, so only the features that are free of it stay capped.
-        self._ceiling[:, self._has_no_ceiling] = NO_CEILING
-        bounded = self.ready[:, None] & ~self._has_no_ceiling & (self._floor == -NO_CEILING)
-        self._floor[bounded] = self._learnt[bounded] - REFIT_FALL
+        self._ceiling[:, ~is_capped] = NO_CEILING
         self._windows[:] = np.inf
         self._counts[:] = 0
         self._is_settled = False

@@ -121,12 +121,6 @@ class Monitor:
         """Gives one detector what a calibration has made of its snapshot."""
         self._runner.replace(detector, snapshot)
 
-    def new_baseline(self) -> None:
-        """Forget the wearer, profile included, and learn the next one. An alarm stays on."""
-        self._runner.new_baseline()
-        self._policy.forget_driver()
-        self._has_baseline = False
-
     def snapshot(self) -> dict[str, Any] | None:
         """The driver's baselines, ready for JSON. None while they are being learnt."""
         # Until this trip has taught as much, the stored profile is the better one.

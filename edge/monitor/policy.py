@@ -114,7 +114,7 @@ class Policy:
         self._is_pressed = True
         self._is_deliberate |= not repeated
 
-    def forget_driver(self) -> None:
+    def _forget_driver(self) -> None:
         """Drop the evidence of the last wearer. An alarm stays, since only the button ends one."""
         for debounce in (self._nudge, self._warn, self._distracted, self._distracted_warn):
             debounce.reset()
@@ -174,7 +174,7 @@ class Policy:
         self._fatigue_answered_at, self._was_deliberate = t, is_deliberate
         self._reset_escalation()
         if self._is_inherited:  # or it would keep a run that has no baseline from learning one
-            self.forget_driver()
+            self._forget_driver()
 
     def _reset_escalation(self) -> None:
         self._warning_since = self._asleep_since = self._alarm_since = None

@@ -186,16 +186,6 @@ class DetectorRunner:
                 if slot.rebuild is None:
                     self._restart(slot, self._t)
 
-    def new_baseline(self) -> None:
-        """Starts every detector afresh with no baseline, as for a new wearer."""
-        self._learn_from_s = self._t
-        self.readings.clear()
-        for slot in self._slots:
-            slot.profile = None
-            slot.saved.save(None)
-            if slot.rebuild is None:
-                self._restart(slot, self._t)
-
     def snapshot(self) -> dict[str, Snapshot]:
         """The baselines, by detector. For one that is down, its last good one."""
         for slot in self._slots:

@@ -191,6 +191,13 @@ def test_the_baseline_follows_a_handover_and_still_sees_drowsiness():
     assert 620 < first_warning_s(updates) < 650
 
 
+def test_a_profile_does_not_cap_the_next_wearer():
+    earlier = monitor_for()
+    play(earlier, awake(100))
+    monitor = monitor_for(profile=earlier.snapshot())
+    assert first_warning_s(play(monitor, awake(100), gap(20), other_head(200))) == np.inf
+
+
 def test_a_drowsy_driver_who_takes_the_headset_off_and_on_is_not_learnt_as_alert():
     monitor = monitor_for(unattended=True)
     updates = play(monitor, awake(400), other_head(60) / 2, gap(20), other_head(200))

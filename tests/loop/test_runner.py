@@ -226,13 +226,13 @@ def test_the_caller_can_forbid_learning_and_a_drowsy_start_is_any_detectors():
     assert rig.runner.started_drowsy is False
 
 
-def test_a_new_baseline_forgets_everything_even_for_a_detector_that_is_down():
+def test_a_handover_forgets_everything_even_for_a_detector_that_is_down():
     rig = Rig()
     rig.runner.restore({"one": {"learnt": 5}, "other": {"learnt": 5}}, same_trip=False)
     rig.run(10)
     rig.run(0.5, BROKEN)
-    rig.runner.new_baseline()
-    assert rig.runner.readings == rig.runner.snapshot() == {}
+    rig.runner.hand_over(standing_in=())
+    assert rig.runner.snapshot() == {}
     assert (rig.run(0.5), rig.run(0.5)) == (None, ALERT)
     assert [detector.restored for detector in rig.runner.detectors.values()] == [[], []]
     assert len(rig.other.built) == 2 and len(rig.runner.faults) == 1

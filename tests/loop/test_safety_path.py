@@ -138,23 +138,6 @@ def test_a_replays_summary_names_a_detector_that_failed(trip):
     assert "The fast detector failed (RuntimeError: broken)." in summary.text("drive")
 
 
-def test_a_new_wearer_is_learnt_at_once_and_inherits_no_warning(trip):
-    drive = trip(unattended=True)
-    drive.drive(5, fast=DROWSY)
-    drive.monitor.new_baseline()
-    assert drive.monitor.snapshot() is None
-    assert drive.drive(5, fast=None) == [(5.5, "learning", 0)]
-    assert drive.monitor.detectors["fast"].learnt == 10
-    assert drive.drive(1, fast=DROWSY) == [(10.5, "drowsy", 2)]
-
-
-def test_a_new_wearer_does_not_end_an_alarm(trip):
-    drive = trip()
-    drive.drive(10, fast=ASLEEP)
-    drive.monitor.new_baseline()
-    assert drive.drive(5, fast=None) == [(10.5, "learning", 3)]
-
-
 SNAPSHOT = {
     "version": 1,
     "stream": {"device": "recording", "channels": ["C3", "C4"]},
