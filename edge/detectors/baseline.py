@@ -98,7 +98,7 @@ class Baseline:
         self._learnt[known] = self.level[known] = level[known]
         if self._is_ordered:
             self._ceiling[known] = np.minimum(self._ceiling, level + margin)[known]
-            self.level[known] = self._ceiling[known]
+            self.level[known] = np.minimum(self._ceiling, level + TRIP_MARGIN)[known]
         self.ready |= known
 
     def _refresh(self) -> None:

@@ -62,7 +62,7 @@ class Monitor:
         self.readings = self._runner.readings  # of the detectors that have a value now
         self._fusion = Fusion(self.detectors, config.fusion)
         self._presence = SignalPresence(self.frame.grid)
-        self._refit = RefitFinder(self.frame)
+        self._refit = RefitFinder(self.frame, is_resumed=resume is not None)
         self._policy = Policy(config.policy, unattended)
         if unanswered is not None:
             self._policy.resume(unanswered)

@@ -204,6 +204,25 @@ def test_a_drowsy_driver_who_takes_the_headset_off_and_on_is_not_learnt_as_alert
     assert "alert" not in states(updates, 620)
 
 
+@pytest.mark.parametrize("gain", [1, 2], ids=["a dropout", "a refit"])
+def test_eyes_that_are_shut_when_the_signal_returns_are_not_learnt(gain):
+    relaxed = {**AWAKE_UV, (4, 8): 4.7, (13, 45): 3.5} if gain == 1 else AWAKE_UV
+    shut = gain * simulated_eeg(60, amplitudes_uv={**relaxed, (9, 11): 8}, seed=1)
+    updates = play(monitor_for(), awake(100), gap(15), shut)
+    assert first_warning_s(updates) < 130
+    assert "alert" not in states(updates, 130)
+
+
+def test_sleep_gives_no_stale_value_while_too_little_is_intact():
+    monitor = Monitor(StreamInfo(RATE, ("C3",), has_motion=True), Config())
+    samples = np.hstack([awake(70), simulated_eeg(40, amplitudes_uv=ASLEEP_UV)])
+    times = np.arange(samples.shape[1]) / RATE
+    shaking = 40 * np.sin(2 * np.pi * 8 * times) * ((times >= 70) & (times % 2.5 < 1))
+    *_, last = monitor.push(Block(0, samples, gyro_dps=np.float32([shaking] * 3)))
+    assert "sleep" not in last.scores
+    assert "warning" in {fault.part for fault in monitor.health_faults}
+
+
 def test_a_radio_dropout_keeps_the_baseline():
     drowsy = simulated_eeg(100, amplitudes_uv={**AWAKE_UV, (9, 11): 4.5}, seed=1)
     assert "alert" not in states(play(monitor_for(), awake(400), gap(20), drowsy), 480)

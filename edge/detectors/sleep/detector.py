@@ -29,6 +29,7 @@ QUICK_LIMIT, SUSTAINED_LIMIT = 3.5, 1.0  # of the averages, so that a warning en
 BLINK = -0.4  # for each recent blink
 LEARN_BELOW = -1.0  # the baseline takes in nothing that is close to sleep
 
+BRIDGE_S = 6.0  # of intact signal; the features need 4.5 s of it
 MOST_BLINKS = 6.0  # slow waves can pass for blinks, so those must not outweigh a sure network
 QUICK_S, SUSTAINED_S, BLINK_MEMORY_S = 2.5, 15.0, 8.0
 # Of the channels, from least to most sure. Of four it is the second surest, so one bad electrode
@@ -71,6 +72,7 @@ class Sleep(Detector):
         self._blinks = MovingAverage(grid, BLINK_MEMORY_S)
         self._blink_scale = BLINK_MEMORY_S / grid.hop_s
         self._has_spoken = False
+        self._bridged_s = 0.0
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
         features, baseline = self._features, self._baseline
@@ -86,6 +88,7 @@ class Sleep(Detector):
             usual_db = features.trend_db
         else:
             return self._bridge(frame)
+        self._bridged_s = 0.0
         by_channel = network.log_odds(self._layers, features.relative_to(usual_db)[usable])
         low, high = CHANNEL_RANGE
         by_channel = np.minimum(np.maximum(by_channel, low), high) + self._priors[usable]
@@ -107,10 +110,14 @@ class Sleep(Detector):
             self._baseline.restore(snapshot["network"], same_trip)
         else:  # a linear model's two numbers a channel tell the network nothing
             floats_from(snapshot["level"], (len(self._baseline.ready), 2))
+            self._has_spoken = True  # the other detectors judge at once, so this one must too
 
     def _bridge(self, frame: Frame) -> Reading | None:
-        """While the window fills again after a gap, the last value stands."""
-        return self._reading() if np.count_nonzero(frame.intact) else None
+        """While the window fills again after a gap, the last value stands, but not for good."""
+        if not np.count_nonzero(frame.intact):
+            return None
+        self._bridged_s += frame.grid.hop_s
+        return self._reading() if self._bridged_s <= BRIDGE_S else None
 
     def _reading(self) -> Reading | None:
         log_odds = self._log_odds
