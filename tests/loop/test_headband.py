@@ -8,8 +8,10 @@ import pytest
 from edge.config import Config
 from edge.detectors.base import Reading
 from edge.dsp.frontend import FrontEnd
+from edge.lab.evaluation.edits import with_sway
 from edge.monitor.fusion import Fusion
 from edge.monitor.monitor import Monitor
+from hal.recordings import open_recording
 from hal.stream import Block, StreamInfo
 from tests.loop.support import (
     ASLEEP_UV,
@@ -96,6 +98,13 @@ def test_a_long_pause_in_blinking_warns_only_with_some_alpha():
 
     assert first_warning(AWAKE_UV) == np.inf
     assert 130 < first_warning({**AWAKE_UV, (9, 11): 2.6}) < 165
+
+
+def test_sway_that_spills_into_alpha_is_not_shut_eyes_in_a_pause_of_blinking(data):
+    recording = with_sway(open_recording(data / "awake-muse/sub-21_eeg.edf"), seed=21)
+    monitor = Monitor(recording.info, Config())
+    updates = [update for block in recording.blocks() for update in monitor.push(block)]
+    assert first_warning_s(updates) == np.inf
 
 
 @pytest.mark.parametrize("junk_uv", [ASLEEP_UV, {**AWAKE_UV, (9, 11): 14}], ids=["slow", "alpha"])

@@ -12,7 +12,7 @@ from edge.detectors.alpha.peak import ALERT_PEAK_LIMIT_DB, EMG, PEAK, AlphaDetec
 from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
-from edge.detectors.rhythm import weights_of
+from edge.detectors.rhythm import MovingAverage, weights_of
 from edge.dsp.buffers import Ring
 from edge.dsp.frame import Artifact, Frame
 from hal.section import Section
@@ -40,6 +40,7 @@ SCORE_S = 10.0  # the window of the score
 RISE_RANGE_DB = (-6.0, 10.0)  # of one update
 PEAK_SLACK_DB = 1.8  # the peak must have risen nearly as far as alpha: noise lifts every band
 EMG_LEAKAGE = 0.4  # dB a dB, unless blinks are overdue
+SWAY_DB, SWAY_TIME_S = 4.5, 6.0  # theta this far above alpha spills into it, and fakes a weak rise
 OPEN_DB = 0.0  # under this over the shortest window, the eyes have opened again
 USUAL_BLINKS = 5  # seen, before their absence means anything
 SHUT_DB = 4.0  # from here it is called sleep; below, drowsiness
@@ -47,6 +48,7 @@ LOG_ODDS_SLOPE = 6.0  # for a rise of the whole of what is needed
 
 # Half way between the peak and alpha itself: a peak that shows as its neighbours fall counts less.
 _POWERED_PEAK = weights_of(alpha=1.0, theta=-0.25, sigma=-0.25)
+_THETA_LEAD = np.array(weights_of(theta=1.0, alpha=-1.0), np.float32)
 
 
 class Eyes(AlphaDetector):
@@ -59,6 +61,7 @@ class Eyes(AlphaDetector):
         self._rises_db = Ring(3 * len(info.channels), int(lengths.max()))
         ages = np.arange(lengths.max(), 0, -1)[:, None]
         self._means = ((ages <= lengths) / lengths).astype(np.float32)
+        self._theta_lead = MovingAverage(self.grid, SWAY_TIME_S)
         self._blinks = 0
         self._watched_s = 0.0  # up to the last blink
         self._pause_s = 0.0  # watched since
@@ -91,6 +94,7 @@ class Eyes(AlphaDetector):
         by_window = pooled(means_db, weights).reshape(3, -1).T.tolist()
         rear, overdue = self._rear_share(weights), self._overdue_blinks()
         is_open = by_window[0][0] < OPEN_DB
+        sways = self._theta_lead.add(float(weights @ frame.levels_db @ _THETA_LEAD)) > SWAY_DB
         share = shut_db = score_db = 0.0
         for window, (powered_db, peak_db, emg_db) in zip(WINDOWS, by_window, strict=True):
             rise_db = peak_db if window.peak_alone else min(powered_db, peak_db + PEAK_SLACK_DB)
@@ -99,6 +103,8 @@ class Eyes(AlphaDetector):
             if window.length_s == SCORE_S:
                 score_db = rise_db * min(self._since_blink_s / SCORE_S, 1.0)
             if self._since_blink_s < window.length_s or overdue < window.overdue_blinks:
+                continue
+            if sways and window.overdue_blinks and not window.peak_alone:
                 continue
             if window.overdue_blinks or not is_open:
                 needed_db = window.elsewhere_db + rear * (window.rear_db - window.elsewhere_db)

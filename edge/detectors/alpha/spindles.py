@@ -18,7 +18,7 @@ EMG_LEAKAGE = 0.6  # dB a dB: tense muscles reach into the alpha band, and the d
 RISE_DB = 2.5  # above the baseline; chance alone rarely gets there
 LIMIT_DB = 3.0  # of excess: many spindles mean more than one large one
 TIMES_S = (8.0, 60.0)  # the spindles just now, and those of the last minutes
-REAR_WARN_DB, ELSEWHERE_WARN_DB = 0.4, 0.85  # mean excess
+REAR_WARN_DB, ELSEWHERE_WARN_DB = 0.7, 1.3  # mean excess
 _FLOOR_DB = 0.02
 
 
