@@ -46,7 +46,7 @@ def test_channels_are_found_by_name_and_the_missing_ones_are_named(path):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"version": 2}, "version 2 model.*Upgrade"),
+        ({"version": 3}, "version 3 model.*Upgrade"),
         ({"version": "1"}, "no version"),
         ({"kind": "other"}, "for 'other', not for 'demo'"),
         ({"format": None}, "no Wakeline model"),

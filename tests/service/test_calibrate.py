@@ -57,7 +57,8 @@ def test_shut_eyes_are_timed_and_never_learnt(data, wakeline, config, stored):
 def test_the_running_service_calibrates_and_a_new_driver_inherits_nothing(
     data, cli, config, stored, tmp_path
 ):
-    info, eeg = labelled(data / "workload" / "sub-00_eeg.edf")
+    # Someone whose arithmetic shows clearly: at the pass mark, the emulator's timing would decide.
+    info, eeg = labelled(data / "workload" / "sub-06_eeg.edf")
     status = paths.own_runtime_folder() / "status.sock"
     saved = profiles.profile_path(stored, "Sam", "daisy")
 

@@ -72,7 +72,9 @@ def sleeper_at_a_desk(data, config, term="xterm"):
     terminal, sleeper = Terminal(screen), open_recording(data / "asleep" / "sub-002_eeg.edf")
     with Emulator(firmware_for("cyton"), sleeper, speed=300) as emulator:
         path = config(emulator.source, f"channels = {json.dumps(emulator.channels)}")
-        command = ["setsid", "--ctty", sys.executable, "-m", "edge", "run", "--config", path]
+        # A shell's background job inherits an ignored SIGINT, which Wakeline would respect.
+        command = ["env", "--default-signal=INT", "setsid", "--ctty", sys.executable]
+        command += ["-m", "edge", "run", "--config", path]
         streams = dict.fromkeys(("stdin", "stdout", "stderr"), device)
         with subprocess.Popen(command, env=os.environ | {"TERM": term}, **streams) as run:
             try:
