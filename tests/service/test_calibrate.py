@@ -85,7 +85,7 @@ def test_the_running_service_calibrates_and_a_new_driver_inherits_nothing(
             run.until(lambda: "calibration" in checkpoint().get("svd", {}))
 
     sams = profiles.load_profile(saved)
-    info, eeg = labelled(data / "workload" / "sub-03_eeg.edf")
+    info, eeg = labelled(data / "workload" / "sub-00_eeg.edf")
     with emulated("daisy", following(info, eeg["resting"]), speed=10) as emulator:
         (tmp_path / "port").unlink()
         (tmp_path / "port").symlink_to(emulator.address)

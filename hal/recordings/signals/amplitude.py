@@ -28,13 +28,14 @@ def checked_scales(
     if not len(sizes_uv):
         return list(scales)
     largest, smallest = float(sizes_uv.max()), float(sizes_uv.min())
-    if _SMALLEST_UV * 1e-6 < largest < _VOLTS_BELOW_UV and hints.unit is None:
+    offset = float(np.nanmedian(np.abs(np.hstack(stretches))))
+    fits_volts = offset * 1e6 <= _LARGEST_OFFSET_UV  # else it is only a smooth drift
+    if _SMALLEST_UV * 1e-6 < largest < _VOLTS_BELOW_UV and fits_volts and hints.unit is None:
         notices.append(
             f"The EEG's size would be {largest:.1g} µV, so it is taken to be in volts. "
             "If it is in another unit, give --unit."
         )
         return [scale * 1e6 for scale in scales]
-    offset = float(np.nanmedian(np.abs(np.hstack(stretches))))
     if len(sizes_uv) < len(scales) / 2:  # most are flat or railed, so contact is the cause
         smallest = offset = 0.0
     if largest < _SMALLEST_UV or smallest > _LARGEST_UV or offset > _LARGEST_OFFSET_UV:
