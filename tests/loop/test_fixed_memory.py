@@ -16,7 +16,8 @@ STREAMS = pytest.mark.parametrize(("channels", "rate_hz"), [(EPOC, 128), (MUSE, 
 @STREAMS
 def test_a_steady_update_retains_nothing_and_holds_little(channels, rate_hz):
     drive = SimulatedDrive(0, channels, rate_hz)
-    memory = measure_memory(drive, warm_s=drive.duration_s, traced_s=drive.duration_s)
+    # `alert_model` is still fitting its channels' models in the second drive.
+    memory = measure_memory(drive, warm_s=2 * drive.duration_s, traced_s=drive.duration_s)
     # A leak of the smallest object, a pointer in a list, would be 8 bytes an update.
     assert memory.retained_bytes < 8 * memory.updates
     assert memory.temporary_bytes < TEMPORARY_BYTES
