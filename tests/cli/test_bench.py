@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from edge.lab.bench import latency, peers, service
+from edge.lab.bench import ica, latency, peers, service
 from edge.lab.bench.streams import MUSE, Repeated
 from hal.emulators.simulated_drive import SimulatedDrive
 
@@ -22,8 +22,8 @@ def test_a_repeated_source_leaves_no_gap():
 
 def test_the_peers_separate_the_mixtures_as_we_do(monkeypatch):
     drive = SimulatedDrive(0, MUSE, 100)
-    monkeypatch.setattr(peers, "_WINDOWS", 1)
-    amari = {rival.name: rival.amari for rival in peers.compare_ica(drive)}
+    monkeypatch.setattr(ica, "_WINDOWS", 1)
+    amari = {rival.name: rival.amari for rival in ica.compare_ica(drive)}
     assert len(amari) == 5
     assert amari == pytest.approx(dict.fromkeys(amari, amari["ours, cold"]), abs=0.01)
     assert set(peers.compare_band_powers(drive)) >= {"ours", "BrainFlow"}

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from edge.detectors.rissa.ica import Infomax, whitener
-from edge.lab.bench import peers
-from edge.lab.bench.peers import amari_index
+from edge.lab.bench import ica
+from edge.lab.bench.ica import amari_index
 from tests.methods.ica_reference import mixture, mne_infomax, plain_infomax, sphered
 from tests.methods.planted_head import Head
 
-solve = partial(peers.solve, max_passes=300)
+solve = partial(ica.solve, max_passes=300)
 
 
 def centred(samples):

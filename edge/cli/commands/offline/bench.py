@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from edge.cli.recording_options import Hints, open_file, recording_options
-from edge.lab.bench import latency, loop, peers, service
+from edge.lab.bench import ica, latency, loop, peers, service
 from edge.lab.bench.streams import CAP, EPOC, MUSE
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.stream import Source
@@ -89,8 +89,8 @@ def _peers(streams: Streams, _: float) -> Iterator[str]:
     costs_ms = peers.compare_band_powers(source)
     for side, ms in costs_ms.items():
         yield f"  {side:30}{ms:8.3f} ms{costs_ms['BrainFlow'] / ms:7.1f} times BrainFlow's speed"
-    yield f"{name}: ICA on {peers.ICA_S:g} s\n{'':16}recording  known mixtures  Amari index"
-    for rival in peers.compare_ica(source):
+    yield f"{name}: ICA on {ica.ICA_S:g} s\n{'':16}recording  known mixtures  Amari index"
+    for rival in ica.compare_ica(source):
         times = f"{rival.real_ms:6.1f} ms{rival.mixture_ms:13.1f} ms"
         yield f"  {rival.name:14}{times}{rival.amari:13.4f}"
 
