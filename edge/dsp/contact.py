@@ -48,5 +48,6 @@ class ContactMap:
         np.multiply(self._last_fault, ~frame.good, out=frame.contact)
         np.logical_and(frame.good, (frame.artifacts & _SPOILING) == 0, out=frame.intact)
         np.logical_and(frame.good, frame.artifacts == 0, out=frame.clean)
-        intact_share = int(np.count_nonzero(frame.intact)) / len(frame.intact)
+        frame.recount()
+        intact_share = frame.intact_count / frame.channel_count
         frame.quality += self._quality_smoothing * (intact_share - frame.quality)

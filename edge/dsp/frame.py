@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
+from functools import reduce
+from operator import or_
 
 import numpy as np
 
@@ -66,12 +68,23 @@ class Frame:
         self.good = np.zeros(channels, np.bool_)  # mapped in
         self.intact = np.zeros(channels, np.bool_)  # good, and spoilt by blinks or EMG at most
         self.clean = np.zeros(channels, np.bool_)  # good, with no artifact at all
+        # The same as Python numbers, which cost far less to test than arrays
+        self.channel_count = channels
+        self.good_count = self.intact_count = self.clean_count = 0
+        self.any_artifacts = 0  # the flags that any channel has
         self.blinks = Blinks()
         self.quality = 0.0  # the recent share of intact channels
 
     @property
     def t(self) -> float:
         return self.count * self.grid.hop_s
+
+    def recount(self) -> None:
+        """Brings the counts and `any_artifacts` in line, after the arrays have been changed."""
+        self.good_count = self.good.tolist().count(True)
+        self.intact_count = self.intact.tolist().count(True)
+        self.clean_count = self.clean.tolist().count(True)
+        self.any_artifacts = reduce(or_, self.artifacts.tolist(), 0)
 
     def samples(self, hops: int = WINDOW_HOPS) -> Floats:
         """A view of the newest filtered samples, (EEG and EOG rows, hops × grid.hop)."""

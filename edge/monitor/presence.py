@@ -8,7 +8,8 @@ from edge.dsp.grid import Grid
 LOST_AFTER_S = 3.5  # with no intact channel
 ABSENT_AFTER_S = 1.5  # when no samples come at all, there is nothing to wait for
 REGAIN_S = 2.0  # so that a flickering contact stays "no signal"
-EEG_TILT_DB = 4.5  # low bands over high; white noise reaches it in one window of ten, EEG in most
+# Low bands over high. White noise reaches it in one window of ten, and EEG in most.
+EEG_WINDOW_TILT_DB = 4.5
 
 _ABSENT, _NOISE = int(Artifact.MISSING), int(Artifact.NOISE)
 
@@ -49,4 +50,4 @@ def _has_eeg_tilt(frame: Frame) -> bool:
     if not len(levels_db):
         return False
     tilts_db = levels_db[:, :3].max(axis=1) - levels_db[:, 3:].min(axis=1)
-    return bool(tilts_db.mean() >= EEG_TILT_DB)
+    return bool(tilts_db.mean() >= EEG_WINDOW_TILT_DB)

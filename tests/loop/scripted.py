@@ -28,6 +28,7 @@ def frames(frame, seconds, channels=EEG):
     frame.artifacts[:] = [flags for flags, _ in channels]
     frame.levels_db[:] = [levels for _, levels in channels]
     frame.good[:] = frame.intact[:] = frame.artifacts == 0
+    frame.recount()
     frame.samples()[:] = channels != ABSENT
     frame.quality = float(frame.intact.mean())
     for _ in range(round(2 * seconds)):
