@@ -86,7 +86,7 @@ def test_devices_lists_streams_with_the_library_that_a_pi_gets(tmp_path):
     path = os.pathsep.join([str(tmp_path), *sys.path])
     program = (
         "import atexit, sys; from edge.cli.main import main; from hal import serial_port;"
-        "from edge.cli.commands.live import devices; devices.find_gyroscopes = lambda _: [];"
+        "from edge.cli.commands.hardware import devices; devices.find_gyroscopes = lambda _: [];"
         "serial_port.list_ports.comports = list;"
         "atexit.register(lambda: print(sys.modules['pylsl.lib'].libpath, 'mne' in sys.modules, "
         "file=sys.stderr)); main()"

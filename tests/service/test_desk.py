@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 from click.testing import CliRunner
 
-from edge.cli.commands.live import setup
+from edge.cli.commands.hardware import setup
 from edge.cli.main import wakeline
 from edge.cli.setup import hardware
 from edge.config import load_config

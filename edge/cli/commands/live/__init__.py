@@ -1,1 +1,1 @@
-"""Subcommands for devices, the vehicle and the running service."""
+"""The commands that run the monitor live, or deal with its runs."""

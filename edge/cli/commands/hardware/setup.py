@@ -14,7 +14,7 @@ from typing import Any
 
 import click
 
-from edge.cli.commands.live.devices import NOTHING_FOUND, find_gyroscopes, find_headsets
+from edge.cli.commands.hardware.devices import NOTHING_FOUND, find_gyroscopes, find_headsets
 from edge.cli.setup import hardware
 from edge.cli.setup.config_text import Choices, config_text
 from edge.config import Config, load_config

@@ -1,0 +1,1 @@
+"""The commands that find, check, describe and emulate devices."""
