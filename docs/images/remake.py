@@ -1,9 +1,14 @@
-"""Remakes the README's pictures from the simulated drive.
+"""Remakes the README's pictures from the simulated drive and a real recording.
 
-In the checkout, with the dev extra and Chromium installed: python -m docs.images.remake
+In the checkout, with the dev extra, Chromium and its driver installed:
+
+    python -m docs.images.remake DATA
+
+DATA is the folder of real recordings that docs/results.md describes.
 """
 
 import io
+import sys
 import tempfile
 from itertools import accumulate
 from pathlib import Path
@@ -13,6 +18,7 @@ from PIL import Image, ImageOps
 from rich.console import Console
 from rich.terminal_theme import MONOKAI
 
+from docs.images import real_eeg
 from edge.cli.commands.live.demo import TITLE
 from edge.cli.views.live import WIDTH, LiveView
 from edge.config import Config
@@ -20,7 +26,7 @@ from edge.lab.report import render, report_of_source
 from edge.monitor.monitor import Monitor
 from hal.emulators.simulated_drive import SCENES, SimulatedDrive, scene_at
 from hal.recordings.events import Event
-from hal.status import Level, State
+from hal.status import Level
 from tests.report.browser import chromium, show
 
 FOLDER = Path(__file__).parent
@@ -51,7 +57,7 @@ def terminal_page():
     view = LiveView(monitor, TITLE)
     for update in (update for block in drive.blocks() for update in monitor.push(block)):
         view.add(update)
-        if (update.status.state, update.status.level) == (State.ASLEEP, Level.ALARM):
+        if (scene_at(update.t).name, update.status.level) == ("asleep", Level.ALARM):
             break
     console = Console(record=True, width=WIDTH, file=io.StringIO(), color_system="truecolor")
     with mock.patch("time.monotonic", return_value=0.0):  # the flashing light is then lit
@@ -87,7 +93,14 @@ def save(picture, name):
     picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1).save(FOLDER / name, optimize=True)
 
 
-def main():
+def real_eeg_picture(data):
+    png = io.BytesIO()
+    real_eeg.draw(data).savefig(png, format="png")
+    return Image.open(png).convert("RGB")
+
+
+def main(data):
+    save(real_eeg_picture(data), "real-eeg.png")
     page = report_page()
     with chromium() as browser:
         desktop = photograph(browser, page, DESKTOP, "header", "#spectrogram")
@@ -97,4 +110,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(Path(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__))
