@@ -18,7 +18,7 @@ from hal.headsets.settings import HeadsetSections
 from hal.outputs.registry import output_names, with_output_tables
 from hal.outputs.settings import CabinSections
 from hal.section import Section
-from hal.text import decode_text, odd_space
+from hal.text import odd_space, read_text
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
@@ -113,13 +113,11 @@ def _validate(document: dict[str, Any], origin: str, folder: Path) -> Config:
 
 def _read(path: Path) -> dict[str, Any]:
     try:
-        with path.open("rb") as file:
-            raw = file.read(_MAX_BYTES + 1)
+        text = read_text(path, _MAX_BYTES)
     except OSError as error:
         raise ConfigError(f"cannot read {path}: {error.strerror}. Check the path.") from None
-    if len(raw) > _MAX_BYTES:
+    if text is None:
         raise ConfigError(f"{path} is over 1 MiB, so it is no config file. Check the path.")
-    text = decode_text(raw)
     try:
         return tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -1,7 +1,8 @@
-"""Text from outside: decoded as editors save it, and made safe to print."""
+"""Text from outside: read up to a size, decoded as editors save it, and made safe to print."""
 
 import codecs
 import unicodedata
+from pathlib import Path
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _ENCODING_BY_MARK = (
@@ -34,6 +35,13 @@ def decode_text(raw: bytes) -> str:
     """With a line feed at the end of each line, whatever the editor put there."""
     text = raw.decode(detect_encoding(raw), errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path, max_bytes: int) -> str | None:
+    """The file, decoded; None if it is longer. Raises OSError."""
+    with path.open("rb") as file:
+        raw = file.read(max_bytes + 1)  # a pipe or a device has no size to ask for
+    return decode_text(raw) if len(raw) <= max_bytes else None
 
 
 def odd_space(text: str) -> str | None:

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from edge.detectors.base import DetectorOff
 from hal.errors import ConfigError
 from hal.stream import Floats, StreamInfo
-from hal.text import decode_text
+from hal.text import read_text
 
 FORMAT = "wakeline-model"
 VERSION = 2  # the newest that is read; a file has the oldest version that can hold its model
@@ -152,17 +152,16 @@ def save_model(model: Model, path: Path) -> None:
 
 def _read(path: Path, kind: str) -> dict[str, Any]:
     try:
-        with path.open("rb") as file:
-            raw = file.read(_MAX_BYTES + 1)
+        text = read_text(path, _MAX_BYTES)
     except OSError as error:
         raise ModelError(
             f"cannot read the {kind} model {path}: {error.strerror}. "
             f"Check the path, or make the file with `wakeline train {kind}`."
         ) from None
-    if len(raw) > _MAX_BYTES:
+    if text is None:
         raise _damaged(path, kind, f"it is over {_MAX_BYTES >> 20} MiB")
     try:
-        document = json.loads(decode_text(raw))
+        document = json.loads(text)
     except (ValueError, RecursionError):
         raise _damaged(path, kind, "it is not JSON, or was cut short") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:

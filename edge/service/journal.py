@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 from edge.service.storage.background import BackgroundWriter
 from hal.text import printable
@@ -74,17 +74,22 @@ class _Handler(logging.Handler):
 
 
 @contextmanager
-def logging_to_stderr() -> Iterator[None]:
-    lines = LineWriter(sys.stderr.fileno())
-    handler = _Handler(lines)
-    handler.addFilter(RateLimit())
+def logging_to(handler: logging.Handler) -> Iterator[None]:
     logging.getLogger().addHandler(handler)
     logging.getLogger("edge").setLevel(logging.INFO)
     try:
         yield
     finally:
         logging.getLogger().removeHandler(handler)
-        lines.close()
+
+
+@contextmanager
+def logging_to_stderr() -> Iterator[None]:
+    with closing(LineWriter(sys.stderr.fileno())) as lines:
+        handler = _Handler(lines)
+        handler.addFilter(RateLimit())
+        with logging_to(handler):
+            yield
 
 
 def _stderr_is_journal() -> bool:

@@ -5,12 +5,12 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 from edge.service.storage.durable import Document, try_lock
+from edge.service.unix_socket import UnixListener, short_address
 from hal.status import State
 
 VERSION = 1
@@ -25,15 +25,10 @@ class StatusServer:
     def __init__(self, folder: Path) -> None:
         self.path, self._lock = _claim_name(folder)
         self._latest: tuple[float, Document] | None = None
-        self._listener = socket.socket(socket.AF_UNIX)
         try:
-            self.path.unlink(missing_ok=True)  # left by a crash
-            with short_address(self.path) as address:
-                self._listener.bind(address)
-            self.path.chmod(0o660)
-            self._listener.listen()
+            self._listener = UnixListener(self.path, 0o660)
         except OSError:
-            self.close()
+            os.close(self._lock)
             raise
         self._thread = threading.Thread(target=self._serve, name="status", daemon=True)
 
@@ -55,19 +50,11 @@ class StatusServer:
         return {"version": VERSION, **report, "age_s": age_s}
 
     def close(self) -> None:
-        with suppress(OSError):
-            self.path.unlink()
-        with suppress(OSError):
-            self._listener.shutdown(socket.SHUT_RDWR)  # wakes the thread; close alone does not
         self._listener.close()
         os.close(self._lock)
 
     def _serve(self) -> None:
-        while self._latest is not None:
-            try:
-                client, _ = self._listener.accept()
-            except OSError:
-                return
+        for client in self._listener.connections():
             answer = json.dumps(self.answer())
             with client, suppress(OSError):
                 client.settimeout(_ANSWER_WAIT_S)
@@ -116,16 +103,3 @@ def _claim_name(folder: Path) -> tuple[Path, int]:
             break
     assert lock is not None
     return folder / f"{name}.sock", lock
-
-
-@contextmanager
-def short_address(path: Path) -> Iterator[str]:
-    """A socket's address holds only about 100 bytes: reach a deep folder by its descriptor."""
-    if len(os.fsencode(path)) < 100:
-        yield str(path)
-        return
-    folder = os.open(path.parent, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        yield f"/proc/self/fd/{folder}/{path.name}"
-    finally:
-        os.close(folder)

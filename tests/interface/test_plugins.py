@@ -61,7 +61,8 @@ def test_the_headset_feeds_the_detector_which_drives_the_output(installed):
 
 
 def test_the_headsets_own_fault_reaches_the_user(installed):
-    arguments = [*COMMAND, "run", "--source", "floats:missing.f32"]
+    short_search = "from edge.cli import main, options; options.SEARCH_S = 2.0; main.main()"
+    arguments = [sys.executable, "-c", short_search, "run", "--source", "floats:missing.f32"]
     done = subprocess.run(arguments, stdin=subprocess.DEVNULL, capture_output=True, **installed)
     assert done.returncode == 2
     assert "There is no such file. Give floats:PATH." in done.stderr

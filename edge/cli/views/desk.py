@@ -19,6 +19,7 @@ from edge.cli.views.live import LiveView
 from edge.config import Config
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
+from edge.service.journal import logging_to
 from hal.faults import CANNOT_SOUND, Fault
 from hal.outputs.settings import SoundSettings
 from hal.outputs.sound.aplay import probe
@@ -147,12 +148,10 @@ class _HeldLog(logging.Handler):
 def log_held_back() -> Iterator[None]:
     """Log lines would tear the picture, so the last of them are printed once it has gone."""
     handler = _HeldLog()
-    logging.getLogger().addHandler(handler)
-    logging.getLogger("edge").setLevel(logging.INFO)
     try:
-        yield
+        with logging_to(handler):
+            yield
     finally:
-        logging.getLogger().removeHandler(handler)
         with suppress(OSError):
             for line in list(handler.lines):
                 click.echo(line, err=True)

@@ -9,8 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
-from edge.service.status_socket import RESTART_CURE, short_address
+from edge.service.status_socket import RESTART_CURE
 from edge.service.storage.durable import Document
+from edge.service.unix_socket import UnixListener, short_address
 from hal.errors import WakelineError
 
 VERSION = 1
@@ -57,18 +58,8 @@ class ControlServer:
     """Only its own user, and root, can connect. A thread reads the commands for the loop."""
 
     def __init__(self, status_path: Path) -> None:
-        self._path = status_path.with_suffix(SUFFIX)
         self._commands: queue.SimpleQueue[tuple[str, Caller]] = queue.SimpleQueue()
-        self._listener = socket.socket(socket.AF_UNIX)
-        try:
-            self._path.unlink(missing_ok=True)  # left by a crash
-            with short_address(self._path) as address:
-                self._listener.bind(address)
-            self._path.chmod(0o600)
-            self._listener.listen()
-        except OSError:
-            self.close()
-            raise
+        self._listener = UnixListener(status_path.with_suffix(SUFFIX), 0o600)
         threading.Thread(target=self._serve, name="control", daemon=True).start()
 
     def commands(self) -> Iterator[tuple[str, Caller]]:
@@ -81,18 +72,10 @@ class ControlServer:
                 yield command, caller
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._path.unlink()
-        with suppress(OSError):
-            self._listener.shutdown(socket.SHUT_RDWR)  # wakes the thread; close alone does not
         self._listener.close()
 
     def _serve(self) -> None:
-        while True:
-            try:
-                link, _ = self._listener.accept()
-            except OSError:
-                return
+        for link in self._listener.connections():
             command = _read_command(link)
             if self._commands.qsize() < _MAX_WAITING:
                 self._commands.put((command, _Client(link)))

@@ -8,7 +8,7 @@ from pathlib import Path
 from cantools.database import Database, DecodeError, Message
 
 from hal.errors import ConfigError
-from hal.text import decode_text
+from hal.text import read_text
 from hal.vehicle.settings import SpeedSettings
 
 MAX_DBC_BYTES = 8 << 20  # above whole-vehicle databases
@@ -57,13 +57,12 @@ class SpeedDecoder:
 
 def _read(path: Path) -> str:
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_DBC_BYTES + 1)
+        text = read_text(path, MAX_DBC_BYTES)
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}. Correct dbc in [can.speed].") from None
-    if len(raw) > MAX_DBC_BYTES:
+    if text is None:
         raise ConfigError(f"{path} is over {MAX_DBC_BYTES >> 20} MiB. Keep just the speed message.")
-    return decode_text(raw)
+    return text
 
 
 def _find_signal(text: str, settings: SpeedSettings) -> tuple[re.Match[str], str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from edge.cli.options import config_option, scan_option
 from edge.config import load_config
 from hal.errors import DeviceError
 from hal.headsets.base import Advertisement, FoundDevice, Scan
@@ -22,14 +23,8 @@ _NO_EMOTIV = "An Emotiv is found only with its Cortex id and secret, from --conf
 
 
 @click.command()
-@click.option("--config", "config_path", type=click.Path(path_type=Path), help="A config file.")
-@click.option(
-    "--seconds",
-    type=click.IntRange(0, 120),
-    default=5,
-    show_default=True,
-    help="How long to listen for Bluetooth headsets; 0 leaves them out.",
-)
+@config_option
+@scan_option
 def command(config_path: Path | None, seconds: int) -> None:
     """List the headsets and gyroscopes in reach, with the config lines for each."""
     config = load_config(config_path)

@@ -12,7 +12,7 @@ import click
 
 from edge.cabin.cabin import check_cabin
 from edge.cli.bundle import write_bundle
-from edge.cli.commands.live.run import with_source
+from edge.cli.options import with_source
 from edge.config import Config, load_config
 from edge.monitor.monitor import Monitor
 from edge.service import checks

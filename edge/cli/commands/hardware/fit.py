@@ -14,7 +14,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from edge.cli.commands.live.run import with_source
+from edge.cli.options import SEARCH_S, config_option, source_option, with_source
 from edge.config import load_config
 from edge.dsp.frame import Contact, Frame
 from edge.dsp.frontend import FrontEnd
@@ -28,7 +28,6 @@ from hal.stream import Mask
 from hal.text import printable
 
 _PIPED_S = 10.0  # the default length when the output is a pipe
-_SEARCH_S = 20.0  # a radio may need several tries; a port that fails once will fail again
 _SETTLE_S = 2.0  # of samples, for the filter and the first verdicts
 _CELL_COLUMNS = 26  # of one electrode, where they stand side by side
 _PIPED_LINES = 24
@@ -68,10 +67,8 @@ class FitReport:
 
 
 @click.command()
-@click.option("--config", "config_path", type=click.Path(path_type=Path), help="A config file.")
-@click.option(
-    "--source", metavar="DEVICE[:ADDRESS]", help="The headset; it overrides the config's."
-)
+@config_option
+@source_option
 @click.option(
     "--seconds",
     type=click.IntRange(min=3),
@@ -84,7 +81,7 @@ def command(config_path: Path | None, source: str | None, seconds: int | None) -
     """
     config, console = with_source(load_config(config_path), source), Console()
     spec, address = parse_source(config.headset.source)
-    search_s = 0.0 if address and "/" in address else _SEARCH_S
+    search_s = 0.0 if address and "/" in address else SEARCH_S
     report = FitReport(f"Connecting to the {spec.title}.", [])
     with (
         suppress(KeyboardInterrupt),

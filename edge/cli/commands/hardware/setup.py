@@ -15,6 +15,7 @@ from typing import Any
 import click
 
 from edge.cli.commands.hardware.devices import NOTHING_FOUND, find_gyroscopes, find_headsets
+from edge.cli.options import scan_option
 from edge.cli.setup import hardware
 from edge.cli.setup.config_text import Choices, config_text
 from edge.config import Config, load_config
@@ -87,13 +88,7 @@ class _Questions:
 @click.option("--source", metavar="DEVICE[:ADDRESS]", help="The headset, in place of a search.")
 @click.option("--speaker", metavar="DEVICE", help="The ALSA device, in place of a search.")
 @click.option("--driver", metavar="NAME", help="Keep this driver's baseline from trip to trip.")
-@click.option(
-    "--seconds",
-    type=click.IntRange(0, 120),
-    default=5,
-    show_default=True,
-    help="How long to listen for Bluetooth headsets; 0 leaves them out.",
-)
+@scan_option
 def command(
     out: Path,
     yes: bool,

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli.commands.live.run import with_source
+from edge.cli.options import SEARCH_S, config_option, source_option, with_source
 from edge.cli.running import NOT_RUNNING, find_run
 from edge.cli.views.desk import with_speaker
 from edge.config import load_config
@@ -23,7 +23,6 @@ from edge.service.waiting import SourceWait, StoppedWhileWaiting
 from hal.errors import DeviceError, WakelineError
 from hal.text import printable
 
-_SEARCH_S = 20.0
 _NO_PROFILE = "The result holds for this run only. To keep it, start a run with your driver.name."
 _TASKS = {
     "rest": "Rest.",
@@ -37,10 +36,8 @@ _TASKS = {
 
 
 @click.command()
-@click.option("--config", "config_path", type=click.Path(path_type=Path), help="A config file.")
-@click.option(
-    "--source", metavar="DEVICE[:ADDRESS]", help="The headset; it overrides the config's."
-)
+@config_option
+@source_option
 @click.option("--json", "as_json", is_flag=True, help="Print the result as one line of JSON.")
 def command(config_path: Path | None, source: str | None, as_json: bool) -> None:
     """Find out, parked and in five minutes, what the headset can see on you.
@@ -89,7 +86,7 @@ def _own_run(config_path: Path | None, source: str | None) -> Generator[Document
         signal.signal(number, lambda *_: daemon.close())
 
     def give_up(wait: SourceWait) -> None:
-        if wait.seconds >= _SEARCH_S:
+        if wait.seconds >= SEARCH_S:
             daemon.close()
             raise DeviceError(str(wait.faults.get("headset", "the source is not found.")))
 

@@ -13,6 +13,7 @@ from pathlib import Path
 
 import click
 
+from edge.cli.options import SEARCH_S, config_option, source_option, with_source
 from edge.cli.views.desk import Desk, is_foreground, log_held_back, with_speaker
 from edge.config import Config, load_config
 from edge.monitor.update import Update
@@ -26,19 +27,14 @@ from hal.faults import Fault, FaultKind
 from hal.headsets.headset import PART
 from hal.status import Level
 
-_SEARCH_S = 20.0  # a radio may need several tries; a port that fails once will fail again
 _STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.option("--config", "config_path", type=click.Path(path_type=Path), help="A config file.")
-@click.option(
-    "--source",
-    metavar="DEVICE[:ADDRESS]",
-    help="The headset, such as cyton:/dev/ttyUSB0 or muse. It overrides the config's.",
-)
+@config_option
+@source_option
 @click.option("--jsonl", is_flag=True, help="Print each update as a line of JSON.")
 @click.option(
     "--wait/--no-wait",
@@ -94,20 +90,12 @@ def command(config_path: Path | None, source: str | None, jsonl: bool, wait: boo
                 attend(daemon, update, update.t)
 
 
-def with_source(config: Config, source: str | None) -> Config:
-    if source is None:
-        return config
-    return config.model_copy(
-        update={"headset": config.headset.model_copy(update={"source": source})}
-    )
-
-
 def _give_up_on_a_fault(
     daemon: Daemon, config: Config, fault: Fault | None, seconds: float
 ) -> None:
     if fault is None or fault.kind is FaultKind.CONNECTING:
         return
-    if "/" in (config.headset.source or "") or seconds >= _SEARCH_S:
+    if "/" in (config.headset.source or "") or seconds >= SEARCH_S:
         daemon.close()
         raise DeviceError(fault.cause, f"{fault.cure} To wait for the headset, add --wait.".strip())
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from edge.cli.options import config_option
 from edge.cli.recording_options import Hints, recording_options
 from edge.config import load_config
 from edge.lab.corpus import Labelled, find_labelled
@@ -41,7 +42,7 @@ _PATH = click.Path(path_type=Path)
 @click.option(
     "--by-person", is_flag=True, help="Print every detector by person, not the fusion only."
 )
-@click.option("--config", "config_path", type=_PATH, help="A config file.")
+@config_option
 @click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [one a core]")
 @recording_options
 def command(

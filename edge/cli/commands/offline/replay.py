@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
 from edge.cabin.cabin import open_cabin
+from edge.cli.options import config_option
 from edge.cli.recording_options import Hints, open_file, recording_options
 from edge.cli.views.summary import Summary
 from edge.config import load_config
@@ -33,7 +34,7 @@ _LINE_EVERY = 0.25  # of the recording, where there is no terminal for a bar
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--config", "config_path", type=click.Path(path_type=Path), help="A config file.")
+@config_option
 @click.option("--jsonl", is_flag=True, help="Print each update as a line of JSON.")
 @click.option(
     "--speed",

@@ -10,6 +10,7 @@ import click
 from rich.console import Console
 from rich.progress import Progress
 
+from edge.cli.options import config_option
 from edge.cli.recording_options import Hints, open_file, recording_options
 from edge.config import Config, load_config
 from edge.lab.report import Report, content, render, report_of_source, report_of_trip
@@ -31,7 +32,7 @@ TRIP_NAME = re.compile(r"last|(trip-)?\d+", re.IGNORECASE)
     show_default=True,
     help="The page to write.",
 )
-@click.option("--config", "config_path", type=click.Path(path_type=Path), help="A config file.")
+@config_option
 @click.option("--data", type=click.Path(path_type=Path), help="The folder that holds the trips.")
 @recording_options
 def command(

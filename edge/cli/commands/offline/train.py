@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from edge.cli.options import config_option
 from edge.cli.recording_options import Hints, recording_options
 from edge.config import load_config
 from edge.detectors.model_file import Model, load_model, save_model
@@ -38,7 +39,7 @@ _MODELS[DEFAULTS] = "Every shipped model, across people, into the folder that --
     help="Fit once more without part of the data, and print the score on that part.  "
     "[on, but for `defaults`]",
 )
-@click.option("--config", "config_path", type=click.Path(path_type=Path), help="A config file.")
+@config_option
 @click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [one a core]")
 @recording_options
 def command(
