@@ -91,5 +91,5 @@ LSL = OutputSpec(
     LslSettings,
     _LslOutput,
     _check,
-    "The service's sandbox must let it open ports: see docs/lsl-brainflow.md.",
+    "The service's sandbox must let it open ports: see docs/headsets.md.",
 )

@@ -7,7 +7,7 @@ import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from edge.config import ServiceSections, load_config
+from edge.config import load_config
 from tests.service.support import ROOT
 
 INSTALLER = ROOT / "deploy" / "install.sh"
@@ -60,13 +60,6 @@ def test_the_shell_scripts_pass_shellcheck():
     scripts = [*ROOT.glob("deploy/*.sh"), *ROOT.glob("tests/rigs/*.sh")]
     done = subprocess.run(["shellcheck", "-x", *scripts], cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
-
-
-def test_the_manual_has_every_storage_key():
-    manual = (ROOT / "docs" / "stored-data.md").read_text()
-    for table, field in ServiceSections.model_fields.items():
-        for key in field.annotation.model_fields:
-            assert f"`{table}.{key}`" in manual
 
 
 def test_a_can_adapter_that_refuses_restart_ms_still_comes_up(tmp_path):

@@ -9,7 +9,7 @@ from edge.monitor.monitor import Monitor
 from hal.faults import CANNOT_WARN
 
 STEP = 0.25  # log odds
-# The lowest offsets, in log odds. docs/tuning.md has what each costs on real sleepers.
+# The lowest offsets, in log odds. docs/troubleshooting.md has what each costs on real sleepers.
 LIMITS = {
     "sleep": -0.5,  # its evidence of light sleep ends at +1, so at -1 that could never warn
     "eyes": -1.0,

@@ -52,7 +52,7 @@ def _load() -> Any:
         raise DeviceError(
             f"BrainFlow's library does not load on this {platform.machine()} computer ({error}).",
             "Its wheel has none for a Raspberry Pi. Build it from source, or use one of "
-            "Wakeline's own drivers or LSL: see docs/lsl-brainflow.md.",
+            "Wakeline's own drivers or LSL: see docs/headsets.md.",
         ) from None
     return shim
 

@@ -86,7 +86,7 @@ def choose_stream(streams: Sequence[Stream], address: str | None) -> Stream:
         raise DeviceError(
             f"no {what} is found{f', only {seen}' if seen else ''}.",
             "Start it in the amplifier's software, on this network, and let LSL through the "
-            "firewall and the service's sandbox: see docs/lsl-brainflow.md.",
+            "firewall and the service's sandbox: see docs/headsets.md.",
         )
     return matches[0]
 
