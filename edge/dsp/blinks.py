@@ -8,13 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.dsp.filters import HIGH_PASS_HZ
 from edge.dsp.frame import Artifact, Frame
 from edge.dsp.grid import Grid
+from edge.dsp.waveform import STROKE
 from hal.montage import position
-from hal.stream import Floats
 
-STROKE_S = 0.09  # the span of the edge filter; it has no gain at 11 Hz, so alpha makes no stroke
 STROKE_CREST = 5.0  # times the background: the median edge of the quieter updates
 BLINK_CREST = 17.0  # the same for both strokes together
 CLEAR_CREST = 30.0  # such blinks tell this driver's usual size
@@ -65,15 +63,9 @@ class BlinkFinder:
     """Sets `frame.blinks`. Its limits are relative to the background, so gain does not matter."""
 
     def __init__(self, channels: Sequence[str], grid: Grid) -> None:
-        self._rows = np.array(eye_rows(channels), np.intp)
+        self._rows = eye_rows(channels)
         self._grid = grid
-        span = round(STROKE_S * grid.rate_hz)
-        self._length = grid.hop + 2 * span
-        lag = np.arange(2 * span, self._length) - np.arange(self._length)[:, None]
-        newer, older = (lag >= 0) & (lag < span), (lag >= span) & (lag < 2 * span)
-        # The high-pass pulls a shut lid's deflection back, which would pass for an opening stroke.
-        droop = math.sqrt(2) * math.pi * HIGH_PASS_HZ * STROKE_S
-        self._edges = ((newer * (1 + droop) - older * (1 - droop)) / span).astype(np.float32)
+        self._zeros = np.zeros(grid.hop, np.float32)
         self._background = 0.0
         self._clear: deque[_Blink] = deque(maxlen=USUAL_OF)
         self._usual: _Blink | None = None
@@ -85,15 +77,14 @@ class BlinkFinder:
     def update(self, frame: Frame) -> None:
         blinks = frame.blinks
         blinks.count = 0
-        rows = [
-            row
-            for row in self._rows.tolist()
-            if frame.good[row] and not frame.artifacts[row] & _UNUSABLE
-        ]
+        rows = self._rows
+        if frame.any_artifacts & _UNUSABLE or frame.good_count < frame.channel_count:
+            good, artifacts = frame.good.tolist(), frame.artifacts.tolist()
+            rows = [row for row in rows if good[row] and not artifacts[row] & _UNUSABLE]
         blinks.visible = bool(rows)
         if rows:
             self._watched_s += self._grid.hop_s
-            self._scan(frame, self._common_edges(frame.history.last(self._length)[rows]))
+            self._watch(frame, rows[0], rows[-1])
         recent = self._recent
         while recent and recent[0][0] < self._watched_s - RATE_WINDOW_S:
             recent.popleft()
@@ -105,39 +96,44 @@ class BlinkFinder:
         elif blinks.count or blinks.length_s is None:
             blinks.length_s = sum(length_s for _, length_s in recent) / len(recent)
 
-    def _common_edges(self, samples: Floats) -> Floats:
-        """What both channels agree on. An electrode pops alone, and a glance moves them apart."""
-        edges = samples @ self._edges
-        sizes = np.sort(np.abs(edges))
-        median = float(sizes[:, sizes.shape[1] // 2].min())
+    def _watch(self, frame: Frame, one: int, other: int) -> None:
+        """Follows these two channels' edges. They may be the same channel."""
+        largest, medians = frame.waveform.size_lists[STROKE]
+        self._follow_background(min(medians[one], medians[other]))
+        least = STROKE_CREST * self._background
+        if self._usual:
+            least = min(least, LEAST_RETURN * abs(self._usual.size) / 2)
+        if self._stroke.size or (largest[one] > least and largest[other] > least):
+            # What both channels agree on, which is the median of the two and zero. An electrode
+            # pops alone, and a glance moves them apart.
+            first, second = frame.waveform.views[one, STROKE], frame.waveform.views[other, STROKE]
+            lower = np.maximum(np.minimum(first, second), self._zeros)
+            self._scan(frame, np.minimum(np.maximum(first, second), lower).tolist(), least)
+
+    def _follow_background(self, median: float) -> None:
         if self._background < 1e-3:  # at the start, and after a flat stretch
             self._background = median
         time_s = BACKGROUND_FALL_S if median < self._background else BACKGROUND_RISE_S
         step = min(median, 2.5 * self._background) - self._background
         self._background += step * self._grid.hop_s / time_s
-        common: Floats = np.maximum(edges.min(axis=0), 0) + np.minimum(edges.max(axis=0), 0)
-        return common
 
-    def _scan(self, frame: Frame, edges: Floats) -> None:
+    def _scan(self, frame: Frame, edges: list[float], least: float) -> None:
         """A stroke is a peak of the edges, and ends where they have fallen to half of it."""
-        least = STROKE_CREST * self._background
-        if self._usual:
-            least = min(least, LEAST_RETURN * abs(self._usual.size) / 2)
-        if not self._stroke.size and not np.abs(edges).max() > least:
-            return
-        start_s = frame.t - self._grid.hop_s
-        for index, edge in enumerate(edges.tolist()):
-            if self._stroke.size and edge / self._stroke.size < 0.5:
-                self._end_stroke(frame)
-            if abs(edge) > max(least, abs(self._stroke.size)):
-                at_s = start_s + index / self._grid.rate_hz
-                is_tail = edge * self._earlier.size > 0 and at_s - self._earlier.at_s < REFRACTORY_S
-                if self._stroke.size or not is_tail:
-                    self._stroke = _Stroke(edge, at_s)
+        start_s, rate_hz = frame.t - self._grid.hop_s, self._grid.rate_hz
+        size, peak_s = self._stroke
+        for index, edge in enumerate(edges):
+            if size and edge / size < 0.5:
+                self._end_stroke(frame, _Stroke(size, peak_s))
+                size = 0.0
+            if (edge > least or edge < -least) and abs(edge) > abs(size):
+                at_s, earlier = start_s + index / rate_hz, self._earlier
+                is_tail = edge * earlier.size > 0 and at_s - earlier.at_s < REFRACTORY_S
+                if size or not is_tail:
+                    size, peak_s = edge, at_s
+        self._stroke = _Stroke(size, peak_s) if size else _NO_STROKE
 
-    def _end_stroke(self, frame: Frame) -> None:
-        closing, opening = self._earlier, self._stroke
-        self._stroke = _NO_STROKE
+    def _end_stroke(self, frame: Frame, opening: _Stroke) -> None:
+        closing = self._earlier
         is_weak = abs(opening.size) < REBOUND_SHARE * abs(closing.size)
         if is_weak and REBOUND_S[0] < opening.at_s - closing.at_s < REBOUND_S[1]:
             return

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.dsp.grid import Grid
-from hal.stream import Floats, Mask
+from hal.stream import Floats
 
 HIGH_PASS_HZ = 0.5  # keeps the slow waves of sleep
 HIGH_PASS_ORDER = 2
@@ -48,13 +48,13 @@ class BandPass:
 
     def step(self) -> Floats:
         """Filter `differences`. The result is valid until the next step."""
-        np.matmul(self._input, self._matrix, out=self._output)
-        self._state[:] = self._next_state
+        self._input.dot(self._matrix, self._output)
+        self._state[...] = self._next_state
         return self._filtered
 
-    def silence(self, rows: Mask) -> None:
-        """Drop these rows' input and history, so that they restart with no transient."""
-        self._input[rows] = 0.0
+    def silence(self, row: int) -> None:
+        """Drop this row's input and history, so that it restarts with no transient."""
+        self._input[row] = 0.0
 
 
 def _butterworth_poles(order: int, corner_hz: float, rate_hz: float) -> _Complex:

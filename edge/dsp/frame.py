@@ -11,6 +11,7 @@ from edge.dsp.bands import BANDS_HZ, LEVEL_BANDS_HZ
 from edge.dsp.buffers import Ring
 from edge.dsp.grid import Grid
 from edge.dsp.spectra import FREQUENCIES_HZ
+from edge.dsp.waveform import Waveform
 from hal.stream import Floats, StreamInfo
 
 WINDOW_HOPS = 2  # spectra and artifact flags cover 1 s; a longer window mostly holds a blink
@@ -60,6 +61,7 @@ class Frame:
         self.grid = Grid.for_rate(info.rate_hz)
         self.count = 0  # updates so far, this one included
         self.history = Ring(info.rows, HISTORY_HOPS * self.grid.hop)  # µV; EOG rows come last
+        self.waveform = Waveform(channels, self.grid)  # internal: it may change with any release
         self.power = np.zeros((channels, len(FREQUENCIES_HZ)), np.float32)  # µV²/Hz
         self.band_power = np.zeros((channels, len(BANDS_HZ)), np.float32)  # µV²
         self.levels_db = np.zeros((channels, len(LEVEL_BANDS_HZ)), np.float32)  # re 1 µV²/Hz

@@ -1,21 +1,26 @@
-"""From blocks to frames: gaps, filter, spectra and artifact rejection."""
+"""From blocks to frames: gaps, filter, spectra and artifact rejection.
 
+An update's cost is numpy's for each call, hardly that of the arithmetic. So this package keeps
+arrays contiguous and constants in arrays, and works on one number a channel in plain Python.
+"""
+
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from edge.dsp.artifacts import ArtifactFinder
-from edge.dsp.bands import BANDS_HZ, LEVEL_BANDS_HZ
+from edge.dsp.band_powers import BandPowers
 from edge.dsp.blinks import BlinkFinder
-from edge.dsp.buffers import HopBuffer
 from edge.dsp.contact import ContactMap
 from edge.dsp.filters import BandPass
 from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
+from edge.dsp.hops import Hop, HopBuffer
 from edge.dsp.lines import LineCanceller
 from edge.dsp.ride_noise import RideNoiseCanceller
-from edge.dsp.spectra import POWER_FLOOR, band_matrix, fourier_basis
+from edge.dsp.spectra import fourier_basis
 from hal.errors import RecordingError
-from hal.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Floats, Mask, StreamInfo
+from hal.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Floats, StreamInfo
 
 _BRIDGED_SHARE = 0.1  # of an update: one lost Muse packet is bridged, more is a gap
 _RATE_TOLERANCE = 0.01  # a rate taken from timestamps is never exact
@@ -31,87 +36,80 @@ class FrontEnd:
         self._channels = len(info.channels)
         self._raw = HopBuffer(info, grid.input_hop)
         self._filter = BandPass(info.rows, info.rate_hz)
-        self._basis = fourier_basis(WINDOW_HOPS * grid.hop, grid.rate_hz)
-        self._bands = band_matrix(BANDS_HZ.values())
-        level_sums = band_matrix(LEVEL_BANDS_HZ.values())
-        self._level_means = level_sums / level_sums.sum(axis=0)
+        self._powers = BandPowers(self.frame)
         self._lines = LineCanceller(self._channels, self.frame.power.shape[1], grid, WINDOW_HOPS)
-        self._ride_noise = (
-            RideNoiseCanceller(self._channels, info.rate_hz, self._basis)
-            if info.has_motion
-            else None
-        )
-        self._finder = ArtifactFinder(info, grid)
+        self._ride_noise = None
+        if info.has_motion:
+            basis = fourier_basis(WINDOW_HOPS * grid.hop, grid.rate_hz)
+            self._ride_noise = RideNoiseCanceller(self._channels, info.rate_hz, basis)
+        self._finder = ArtifactFinder(info, grid, self._filter.differences[: self._channels])
         self._contacts = ContactMap(self._channels, grid)
         self._blinks = BlinkFinder(info.channels, grid)
-        self._last_uv = np.full(info.rows, np.nan, np.float32)
-        self._absence = np.zeros(info.rows, np.int32)
 
     def push(self, block: Block) -> Iterator[Frame]:
-        for _ in self._raw.fill(block):
-            yield self._update()
+        return map(self._update, self._raw.fill(block))
 
     @np.errstate(invalid="ignore")  # some BLAS kernels raise it from lanes that they discard
-    def _update(self) -> Frame:
-        frame, channels = self.frame, self._channels
+    def _update(self, hop: Hop) -> Frame:
+        frame = self.frame
         frame.count += 1
-        self._take_differences()
-        drift_uv = self._filter.differences[:channels]
+        differences = np.subtract(hop.microvolts, hop.earlier_uv, self._filter.differences)
+        energies = np.vecdot(differences, differences).tolist()
+        absence = [0] * len(energies)
+        if 0.0 in energies or math.isnan(sum(energies)):
+            self._mend(hop, energies, absence)
         filtered = self._filter.step()
         if self._ride_noise:
-            self._ride_noise.cancel(self._raw.motion, filtered[:channels])
+            self._ride_noise.cancel(hop.motion, filtered[: self._channels])
         frame.history.push(filtered)
+        frame.waveform.update(frame.history)
         levels_db = self._take_spectrum()
-        self._finder.mark(frame, levels_db, self._absence[:channels], drift_uv, self._raw.gyro_dps)
-        self._contacts.update(frame)
+        gyro_dps = hop.motion[:3] if self._raw.has_motion else None
+        artifacts = self._finder.find(frame.waveform, levels_db, absence, energies, gyro_dps)
+        self._contacts.update(frame, artifacts)
         self._blinks.update(frame)
         return frame
 
     def _take_spectrum(self) -> Floats:
         """Returns the levels that artifacts are judged by: lines stay in the EMG band there."""
-        frame = self.frame
-        fourier = frame.samples()[: self._channels] @ self._basis
-        squares, bins = np.square(fourier), frame.power.shape[1]
-        np.add(squares[:, :bins], squares[:, bins:], out=frame.power)
-        emg = frame.power @ self._level_means[:, -1]
-        self._lines.apply(frame.count, fourier, frame.power)
+        frame, powers = self.frame, self._powers
+        powers.take_spectrum()
+        emg_db = None
+        if self._lines.has_lines or (self._ride_noise and self._ride_noise.is_active):
+            powers.take_levels()
+            emg_db = frame.levels_db[:, -1].copy()
+        self._lines.apply(frame.count, powers.fourier, frame.power)
         if self._ride_noise:
             self._ride_noise.discount(frame.power)
-        np.matmul(frame.power, self._bands, out=frame.band_power)
-        levels_db = np.column_stack([frame.power @ self._level_means, emg])
-        np.log10(levels_db + POWER_FLOOR, out=levels_db)
-        levels_db *= 10
-        frame.levels_db[:] = levels_db[:, :-1]
-        levels_db[:, -2] = levels_db[:, -1]
-        return levels_db[:, :-1]
+        powers.sum_bands()
+        powers.take_levels()
+        if emg_db is None:
+            return frame.levels_db
+        levels_db = frame.levels_db.copy()
+        levels_db[:, -1] = emg_db
+        return levels_db
 
-    def _take_differences(self) -> None:
-        raw, differences = self._raw.microvolts, self._filter.differences
-        np.subtract(raw[:, 1:], raw[:, :-1], out=differences[:, 1:])
-        np.subtract(raw[:, 0], self._last_uv, out=differences[:, 0])
-        self._absence[:] = 0
-        if np.isnan(differences.sum()):
-            self._interpolate_gaps()
-        self._last_uv[:] = raw[:, -1]
-        flat = ~np.logical_or.reduce(differences != 0, axis=1)
-        if np.count_nonzero(flat):
-            self._absence[flat & (self._absence == 0)] = Artifact.FLAT
-            self._filter.silence(flat)
+    def _mend(self, hop: Hop, energies: list[float], absence: list[int]) -> None:
+        """Bridges a few lost samples. Flags a row that lacks more or is flat, and silences it."""
+        differences, length = self._filter.differences, hop.microvolts.shape[1]
+        for row, holes in enumerate(np.isnan(hop.microvolts).sum(axis=1).tolist()):
+            if holes > _BRIDGED_SHARE * length:
+                is_railed = np.count_nonzero(hop.railed[row])
+                absence[row] = int(Artifact.RAILED if is_railed else Artifact.MISSING)
+                energies[row] = 0.0
+            elif math.isnan(energies[row]):
+                _interpolate(hop.microvolts[row])
+                steps = np.subtract(hop.microvolts[row], hop.earlier_uv[row], differences[row])
+                steps[np.isnan(steps)] = 0.0  # after a gap, the new offset is no step
+                energies[row] = float(steps.dot(steps))
+            if energies[row] == 0.0:
+                absence[row] = absence[row] or int(Artifact.FLAT)
+                self._filter.silence(row)
 
-    def _interpolate_gaps(self) -> None:
-        """Interpolate linearly over a few lost samples. A row that lacks more is flagged."""
-        raw, differences = self._raw.microvolts, self._filter.differences
-        holes: Mask = np.isnan(raw)
-        hole_count = holes.sum(axis=1)
-        lost = hole_count > _BRIDGED_SHARE * raw.shape[1]
-        for row in np.flatnonzero(~lost & (hole_count > 0)):
-            known = np.flatnonzero(~holes[row])
-            raw[row] = np.interp(np.arange(raw.shape[1]), known, raw[row, known])
-            differences[row] = np.diff(raw[row], prepend=self._last_uv[row])
-        differences[np.isnan(differences)] = 0.0  # after a gap, the new offset is no step
-        differences[lost] = 0.0
-        railed = np.logical_or.reduce(self._raw.railed, axis=1)
-        self._absence[lost] = np.where(railed[lost], Artifact.RAILED, Artifact.MISSING)
+
+def _interpolate(samples: Floats) -> None:
+    known = np.flatnonzero(~np.isnan(samples))
+    samples[:] = np.interp(np.arange(len(samples)), known, samples[known])
 
 
 def _check_limits(info: StreamInfo) -> None:

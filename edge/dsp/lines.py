@@ -5,34 +5,44 @@ rhythm. A line keeps its phase advance from one second to the next, and a brain 
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.dsp.grid import Grid
 from hal.stream import Floats
 
 LOCKING_TIME_S = 5.0
 LINE_LOCKING = 0.85  # the phase-locking value of a line; strong alpha stays under 0.8
-_TINY = 1e-12
+_TINY = np.array(1e-12, np.float32)
 
 
 class LineCanceller:
     """Predicts each bin of a line from the window before, and keeps the prediction's error."""
 
     def __init__(self, channels: int, bins: int, grid: Grid, window_hops: int) -> None:
-        self._earlier = np.zeros((window_hops, channels, bins), np.complex64)
-        self._now = np.zeros((channels, bins), np.complex64)
-        self._locking = np.zeros((channels, bins), np.complex64)
-        self._follow = grid.hop_s / LOCKING_TIME_S
+        shape = (channels, bins)
+        self._earlier = [np.zeros(shape, np.complex64) for _ in range(window_hops)]  # conjugated
+        self._locking = np.zeros(shape, np.complex64)
+        self._strength = np.zeros(shape, np.float32)  # the size of `_locking`
+        self._weights = np.zeros(shape, np.complex64)  # real, but numpy is slow to mix the types
+        self._real_weights = self._weights.reshape(-1).real
+        follow = grid.hop_s / LOCKING_TIME_S
+        self._follow, self._keep = np.array(follow, np.float32), np.array(1 - follow, np.complex64)
+        self._floor = _TINY.astype(np.complex64)
+        self.has_lines = False  # whether the next `apply` will lower anything
 
-    def apply(self, count: int, fourier: Floats, power: Floats) -> None:
-        """Lowers `power` at the lines. `fourier` holds the window's cosine, then sine parts."""
-        now, before = self._now, self._earlier[count % len(self._earlier)]
-        now.real, now.imag = fourier[:, : now.shape[1]], fourier[:, now.shape[1] :]
-        locking = np.abs(self._locking)
-        is_line = locking > LINE_LOCKING
-        if np.count_nonzero(is_line):
-            error = np.abs(now - before * self._locking / (locking + _TINY))
-            np.minimum(power, error**2 / 2, out=power, where=is_line)
-        advance = now * before.conj()
-        advance /= np.abs(advance) + _TINY
-        self._locking += self._follow * (advance - self._locking) + _TINY  # never denormal
-        before[:] = now
+    def apply(self, count: int, fourier: NDArray[np.complex64], power: Floats) -> None:
+        """Lowers `power` at the lines. `fourier` is that of the same window."""
+        before = self._earlier[count % len(self._earlier)]
+        locking, strength = self._locking, self._strength
+        if self.has_lines:
+            error = np.abs(fourier * strength - before.conj() * locking) / (strength + _TINY)
+            np.minimum(power, error * error / 2, out=power, where=strength > LINE_LOCKING)
+        advance = fourier * before
+        np.conjugate(fourier, before)
+        np.divide(self._follow, np.abs(advance).ravel() + _TINY, self._real_weights)
+        advance *= self._weights
+        locking *= self._keep
+        locking += advance
+        locking += self._floor  # never denormal
+        np.abs(locking, strength)
+        self.has_lines = strength.item(strength.argmax()) > LINE_LOCKING

@@ -45,6 +45,10 @@ class RideNoiseCanceller:
         self._grid = grid
         self._active_for = 0
 
+    @property
+    def is_active(self) -> bool:
+        return self._active_for > 0
+
     def cancel(self, motion: Floats, eeg: Floats) -> None:
         """Subtracts from one update's filtered `eeg`. `motion` is NaN where it is unknown."""
         steps = np.diff(motion, prepend=self._last) / _STILL

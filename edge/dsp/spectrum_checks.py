@@ -9,7 +9,7 @@ import numpy as np
 from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Artifact
 from edge.dsp.grid import Grid
-from hal.stream import Floats, Ints, Mask
+from hal.stream import Floats
 
 FLAT_DB = -27.0  # at 4-20 Hz; amplifier noise alone gives more
 NOISE_DB = 18.0  # at 25-35 Hz, kept up for seconds; the scalp gives -15 to 10
@@ -27,6 +27,8 @@ FAMILIAR_AFTER_S = 15.0
 EMG_RISE_DB = 9.0  # at 25-35 Hz, above the channel's usual level
 USUAL_EMG_DB_S = 0.3  # how fast the usual level follows the median
 
+_FLAT, _NOISE, _MUSCLE = int(Artifact.FLAT), int(Artifact.NOISE), int(Artifact.MUSCLE)
+
 
 class SpectrumChecks:
     """Gives the FLAT, NOISE and MUSCLE flags."""
@@ -35,43 +37,83 @@ class SpectrumChecks:
         # Each band below 13 Hz less each one above, then delta and the EMG band by themselves.
         bands = np.eye(len(LEVEL_BANDS_HZ), dtype=np.float32)
         tilts = [low - high for low in bands[:3] for high in bands[3:]]
-        self._views = np.array([*tilts, bands[0], bands[-1]]).T
-        self._limits_db = np.array([TILT_LIMIT_DB] * len(tilts) + [np.inf] * 2, np.float32)
-        self._means_db = np.zeros((2, channels, len(self._limits_db)), np.float32)
-        self._follow = np.array([[grid.hop_s / RECENT_S], [grid.hop_s / USUAL_S]], np.float32)
-        self._is_noise = np.zeros(channels, np.bool_)
-        self._median_emg_db = np.zeros(channels, np.float32)
-        self._seen = np.zeros(channels, np.float32)
+        # All of them twice: for the recent mean, and for the usual one.
+        self._views = np.array([*tilts, bands[0], bands[-1]] * 2).T.copy()
+        limits_db = [TILT_LIMIT_DB] * len(tilts) + [np.inf] * 2
+        self._limits_db = np.array([limits_db * 2] * channels, np.float32)
+        self._means_db = np.zeros_like(self._limits_db)
+        self._follow = np.zeros_like(self._limits_db)
+        self._least_follow = np.repeat(
+            np.array([grid.hop_s / RECENT_S, grid.hop_s / USUAL_S], np.float32), len(limits_db)
+        )
+        self._recent_db, self._usual_db = np.hsplit(self._means_db, 2)
+        self._channels = [_Channel(grid, usual_db) for usual_db in self._usual_db]
+        self._settled_after = grid.updates(USUAL_S) + 1
+        # Whether `_follow` is set for a whole window or a spoilt one. None: it held for one only.
+        self._following: list[bool | None] = [False] * channels
+
+    def check(self, levels_db: Floats, whole: list[bool]) -> list[int]:
+        """Only `whole` windows count: a gap or a jolt would linger as noise."""
+        if whole != self._following:
+            self._set_follow(whole)
+        steps_db = np.minimum(levels_db.dot(self._views), self._limits_db)
+        steps_db -= self._means_db
+        steps_db *= self._follow
+        self._means_db += steps_db
+        rows = zip(self._channels, whole, levels_db.tolist(), self._recent_db.tolist(), strict=True)
+        return [
+            channel.check(now_db, recent_db) if counts else 0
+            for channel, counts, now_db, recent_db in rows
+        ]
+
+    def _set_follow(self, whole: list[bool]) -> None:
+        for row, counts in enumerate(whole):
+            if counts != self._following[row]:
+                seen = self._channels[row].seen + 1
+                # A plain mean at first.
+                self._follow[row] = np.maximum(self._least_follow, 1 / seen) if counts else 0.0
+                self._following[row] = None if counts and seen < self._settled_after else counts
+
+
+class _Channel:
+    """Judges one channel's whole windows. `usual_db` is its row of the usual means."""
+
+    def __init__(self, grid: Grid, usual_db: Floats) -> None:
+        self.seen = 0
+        self._usual_db = usual_db
+        self._is_noise = False
+        self._median_emg_db = 0.0
         self._familiar_after = grid.updates(FAMILIAR_AFTER_S)
         self._emg_step_db = USUAL_EMG_DB_S * grid.hop_s
 
-    def check(self, level_db: Floats, whole: Mask) -> Ints:
-        """Only `whole` windows count: a gap or a jolt would linger as noise."""
-        self._seen += whole
-        share = whole / np.maximum(self._seen, 1)  # a plain mean at first
-        now_db = np.minimum(level_db @ self._views, self._limits_db)
-        follow = np.maximum(share, self._follow * whole)
-        self._means_db += follow[:, :, None] * (now_db - self._means_db)
-        noise = self._find_noise(whole)
-        flat = np.maximum(level_db[:, 1], level_db[:, 3]) < FLAT_DB
-        rise_db = level_db[:, -1] - self._median_emg_db
-        self._median_emg_db += (
-            np.maximum(share * np.abs(rise_db), self._emg_step_db) * np.sign(rise_db) * whole
-        )
-        flags = noise * int(Artifact.NOISE) + flat * int(Artifact.FLAT)
-        flags += ((rise_db > EMG_RISE_DB) & (self._seen > 1)) * int(Artifact.MUSCLE)
-        return flags * whole
+    def check(self, levels_db: list[float], recent_db: list[float]) -> int:
+        self.seen += 1
+        _, theta_db, _, sigma_db, emg_db = levels_db
+        flags = _FLAT if theta_db < FLAT_DB and sigma_db < FLAT_DB else 0
+        rise_db = emg_db - self._median_emg_db
+        if rise_db > EMG_RISE_DB and self.seen > 1:
+            flags |= _MUSCLE
+        step_db = rise_db / self.seen  # a plain mean at first
+        if step_db and -self._emg_step_db < step_db < self._emg_step_db:
+            step_db = self._emg_step_db if step_db > 0 else -self._emg_step_db
+        self._median_emg_db += step_db
+        recent_emg_db, delta_db = recent_db.pop(), recent_db.pop()
+        tilt_db = max(recent_db)
+        low_db = delta_db if delta_db > recent_emg_db + tilt_db else recent_emg_db + tilt_db
+        if low_db < QUIET_DB:
+            tilt_db -= QUIET_TILT * (QUIET_DB - low_db)
+        if self._is_noise:
+            self._is_noise = tilt_db < EEG_TILT_DB
+        elif tilt_db < NOISE_TILT_DB:
+            self._is_noise = not self._is_familiar(tilt_db, recent_emg_db)
+        return flags | _NOISE if self._is_noise or recent_emg_db > NOISE_DB else flags
 
-    def _find_noise(self, whole: Mask) -> Mask:
-        recent_tilt_db, usual_tilt_db = self._means_db[:, :, :-2].max(axis=2)
-        recent_emg_db, usual_emg_db = self._means_db[:, :, -1]
-        is_familiar = (usual_tilt_db > FAMILIAR_TILT_DB) & (self._seen > self._familiar_after)
-        is_familiar &= np.abs(recent_emg_db - usual_emg_db) < LEVEL_JUMP_DB
-        needed_db = np.minimum(usual_tilt_db - TILT_FALL_DB, NOISE_TILT_DB)
-        needed_db[~is_familiar] = NOISE_TILT_DB
-        needed_db[self._is_noise] = EEG_TILT_DB
-        quiet_db = QUIET_DB - np.maximum(self._means_db[0, :, -2], recent_emg_db + recent_tilt_db)
-        needed_db += QUIET_TILT * np.maximum(quiet_db, 0)
-        np.less(recent_tilt_db, needed_db, out=self._is_noise, where=whole)
-        noise: Mask = self._is_noise | (recent_emg_db > NOISE_DB)
-        return noise
+    def _is_familiar(self, tilt_db: float, emg_db: float) -> bool:
+        """Whether so little tilt is just what this channel usually has."""
+        *usual_tilts_db, _, usual_emg_db = self._usual_db.tolist()
+        usual_tilt_db: float = max(usual_tilts_db)
+        return (
+            self.seen > self._familiar_after
+            and abs(emg_db - usual_emg_db) < LEVEL_JUMP_DB
+            and FAMILIAR_TILT_DB < usual_tilt_db <= tilt_db + TILT_FALL_DB
+        )

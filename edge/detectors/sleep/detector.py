@@ -61,7 +61,7 @@ class Sleep(Detector):
 
     def __init__(self, info: StreamInfo, model: Model) -> None:
         grid = Grid.for_rate(info.rate_hz)
-        self._layers = network.layers_of(model)
+        self._network = network.Network(network.layers_of(model), len(info.channels))
         self._features = SleepFeatures(len(info.channels), grid)
         self._baseline = Baseline(len(info.channels), grid, LEVELS)
         priors = [FOREHEAD_PRIOR if sees_blinks(name) else OTHER_PRIOR for name in info.channels]
@@ -89,7 +89,7 @@ class Sleep(Detector):
         else:
             return self._bridge(frame)
         self._bridged_s = 0.0
-        by_channel = network.log_odds(self._layers, features.relative_to(usual_db)[usable])
+        by_channel = self._network.log_odds(features.statistics(usual_db))[usable]
         low, high = CHANNEL_RANGE
         by_channel = np.minimum(np.maximum(by_channel, low), high) + self._priors[usable]
         now = _quantile(sorted(by_channel.tolist())) + BLINK * min(blinks, MOST_BLINKS)

@@ -6,99 +6,153 @@ from edge.dsp.bands import SLEEP_BANDS_HZ
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from edge.dsp.spectra import POWER_FLOOR, band_matrix
+from edge.dsp.waveform import EDGE, VALUE
 from hal.stream import Floats
 
-EDGE_S = 0.06  # an eyelid's stroke; slow waves have gentler edges
 WINDOW_S = 10.0
 LEAST_SHARE = 0.45  # of the window must be intact
 PERCENTILES = (0.2, 0.5, 0.85)  # the low one sees between blinks, and the high one sees them
 RECENT_S, TREND_S = 2.0, 15.0
 
 LEVELS = len(SLEEP_BANDS_HZ) + 2  # and the largest and the median edge
-_MOMENTS = 6  # the second to the fourth, of the signal and of its edges
-COUNT = (len(PERCENTILES) + 3) * LEVELS + 4
+_GROUPS = len(PERCENTILES) + 3  # of levels: then the trend, the baseline and the recent mean
+_TREND, _BASELINE, _RECENT = range(len(PERCENTILES), _GROUPS)
+COUNT = _GROUPS * LEVELS + 4  # and skewness and kurtosis, of the signal and of its edges
 _DB_SCALE = 0.2  # brings decibels to about the size of the other features
 _SHAPE_BANDS = slice(2, 6)  # a spectrum's shape is taken relative to 5-20 Hz
+_NOT_INTACT_DB = 500.0  # beyond any level, so that it sorts last
+
+_FLOOR, _TEN, _THIRD, _LEAST_KURTOSIS = (
+    np.array(constant, np.float32) for constant in (POWER_FLOOR, 10, 1 / 3, 1e-3)
+)
+
+
+def feature_matrix() -> Floats:
+    """M such that the features are `statistics.T @ M`. The network folds it into its weights.
+
+    Each level is taken relative to the baseline, and the baseline to its own mean at 5-20 Hz.
+    """
+    matrix, levels = np.eye(COUNT, dtype=np.float32), _GROUPS * LEVELS
+    from_baseline = matrix[_BASELINE * LEVELS : (_BASELINE + 1) * LEVELS]
+    from_baseline[:, :levels] = np.tile(-np.eye(LEVELS), _GROUPS)
+    shape = from_baseline[:, _BASELINE * LEVELS : (_BASELINE + 1) * LEVELS]
+    shape[:] = np.eye(LEVELS)
+    shape[_SHAPE_BANDS] -= 1 / len(shape[_SHAPE_BANDS])
+    matrix[:, :levels] *= _DB_SCALE
+    return matrix
 
 
 class SleepFeatures:
-    """Band levels and waveform shape over the last 10 s."""
+    """Band levels and waveform shape over the last 10 s.
+
+    Inside, channels are the last axis, so that every step works on a contiguous array.
+    """
 
     def __init__(self, channels: int, grid: Grid) -> None:
-        self.levels_db = np.zeros((channels, LEVELS), np.float32)  # of the latest second
+        self._levels = np.zeros((LEVELS, channels), np.float32)
+        self._band_levels, self._edge_levels = np.split(self._levels, [len(SLEEP_BANDS_HZ)])
+        self._statistics = np.zeros((COUNT, channels), np.float32)
+        groups = self._statistics[: _GROUPS * LEVELS].reshape(_GROUPS, LEVELS, channels)
+        self._percentiles, self._median = groups[:_TREND], groups[PERCENTILES.index(0.5)]
+        self._trend, self._recent = groups[_TREND], groups[_RECENT]
+        self._baseline_db = groups[_BASELINE].T
+        self._skewness, self._kurtosis = np.split(self._statistics[_GROUPS * LEVELS :], 2)
+        self.levels_db = self._levels.T  # (channels, LEVELS), of the latest second
+        self.trend_db = self._trend.T
         self.known = np.zeros(channels, np.bool_)  # enough of the window is intact
+
         sums = band_matrix(SLEEP_BANDS_HZ.values())
-        self._band_means = sums / sums.sum(axis=0)
-        span = round(EDGE_S * grid.rate_hz)
-        self._hop, self._length = grid.hop, grid.hop + 2 * span
-        lag = np.arange(2 * span, self._length) - np.arange(self._length)[:, None]
-        edge = (((lag >= 0) & (lag < span)) * 1.0 - ((lag >= span) & (lag < 2 * span))) / span
-        self._views = np.hstack([lag == 0, edge]).astype(np.float32)
-        window = grid.updates(WINDOW_S)
-        # An update that is not intact is +inf in the levels, which sorts last, and 0 elsewhere.
-        self._levels = np.full((channels, LEVELS, window), np.inf, np.float32)
-        self._moments = np.zeros((window, channels, _MOMENTS), np.float32)
-        self._intact = np.zeros((window, channels), np.bool_)
-        self._least = LEAST_SHARE * window
-        self._percentiles_db = np.zeros((channels, len(PERCENTILES), LEVELS), np.float32)
-        self.trend_db = np.zeros((channels, LEVELS), np.float32)
-        self._recent_db = np.zeros((channels, LEVELS), np.float32)
-        self._recent_follow = np.float32(grid.hop_s / RECENT_S)
-        self._trend_updates = np.zeros(channels, np.float32)
-        self._trend_follow = grid.hop_s / TREND_S
-        self._rows = np.arange(channels)[:, None]
-        self._ranks = np.array(PERCENTILES, np.float32)
+        self._band_means = (sums / sums.sum(axis=0)).T.copy()
+        self._grid, window = grid, grid.updates(WINDOW_S)
+        self._window = np.full((LEVELS, channels, window), _NOT_INTACT_DB, np.float32)
+        # The sums of the second to the fourth power, of the signal and its edges; 0 if not intact
+        self._moments = np.zeros((window, 3, 2, channels), np.float32)
+        self._ones = np.ones(window, np.float32)
+        self._intact = [[False] * channels for _ in range(window)]
+
+        # What follows depends on which updates were intact, and is set only when that changes.
+        self._counts = [0] * channels
+        self._following = [False] * channels  # the latest update's
+        self._trend_updates = [0] * channels
+        self._is_trend_settled = False
+        self._starts = np.arange(0, self._window.size, window).reshape(LEVELS, channels)
+        self._ranks = np.array([self._starts] * len(PERCENTILES))  # into the sorted window
+        shares = np.array(PERCENTILES, np.float32)[:, None]
+        self._ranks_by_count = (np.arange(window + 1)[:, None, None] * shares).astype(np.intp)
+        self._per_sample = np.zeros_like(self._moments[0])
+        self._recent_follow = np.zeros_like(self._levels)
+        self._trend_follow = np.zeros_like(self._levels)
 
     def update(self, frame: Frame) -> None:
-        intact = frame.intact
-        channels, slot = len(intact), frame.count % len(self._intact)
-        views = frame.history.last(self._length)[:channels] @ self._views
-        views = views.reshape(channels, 2, self._hop)  # the signal, and its edges
-        squares = views * views
-        moments = self._moments[slot]
-        moments[:, 0:2] = np.vecdot(views, views)
-        moments[:, 2:4] = np.vecdot(squares, views)
-        moments[:, 4:6] = np.vecdot(squares, squares)
-        moments[~intact] = 0.0
-        edges = np.sort(squares[:, 1])
-        levels = self.levels_db
-        levels[:, :-2] = frame.power @ self._band_means
-        levels[:, -2], levels[:, -1] = edges[:, -1], edges[:, self._hop // 2]
-        np.log10(levels + POWER_FLOOR, out=levels)
-        levels *= 10
-        self._levels[:, :, slot] = np.where(intact[:, None], levels, np.inf)
-        self._recent_db += (self._recent_follow * intact)[:, None] * (levels - self._recent_db)
-        self._intact[slot] = intact
-        self._summarise()
+        slot, intact = frame.count % len(self._intact), frame.intact.tolist()
+        self._take_levels(frame, slot)
+        self._take_moments(frame, slot)
+        if False in intact or not intact == self._intact[slot] == self._following:
+            self._note_intact(slot, intact)
+        if not self._is_trend_settled:
+            self._settle_trend()
+        self._recent += self._recent_follow * (self._levels - self._recent)
+        ordered = self._window.copy()
+        ordered.sort()
+        ordered.take(self._ranks, None, self._percentiles, "clip")
+        self._trend += self._trend_follow * (self._median - self._trend)
+
+    def statistics(self, baseline_db: Floats) -> Floats:
+        """(COUNT, channels), valid until the next update. See `feature_matrix`."""
+        self._baseline_db[...] = baseline_db
+        sums = self._ones.dot(self._moments.reshape(len(self._ones), -1))
+        means = sums.reshape(self._per_sample.shape) * self._per_sample
+        variance = means[0] + _FLOOR
+        # For either polarity.
+        np.divide(np.abs(means[1]), variance * np.sqrt(variance), self._skewness)
+        np.log(means[2] / (variance * variance) * _THIRD + _LEAST_KURTOSIS, self._kurtosis)
+        return self._statistics
 
     def relative_to(self, baseline_db: Floats) -> Floats:
         """(channels, COUNT). Only the `known` rows have a meaning."""
-        channels = len(baseline_db)
-        samples = np.maximum(self._intact.sum(axis=0, dtype=np.float32), 1)[:, None] * self._hop
-        means = self._moments.sum(axis=0) / samples
-        variance = means[:, 0:2] + POWER_FLOOR
-        shape_db = baseline_db - baseline_db[:, _SHAPE_BANDS].mean(axis=1, keepdims=True)
-        features: Floats = np.concatenate(
-            [
-                (self._percentiles_db - baseline_db[:, None]).reshape(channels, -1),
-                self.trend_db - baseline_db,
-                shape_db,
-                self._recent_db - baseline_db,
-                np.abs(means[:, 2:4]) / variance**1.5,  # skewness, for either polarity
-                np.log(means[:, 4:6] / variance**2 / 3 + 1e-3),  # kurtosis
-            ],
-            axis=1,
-        )
-        features[:, :-4] *= _DB_SCALE
-        return features
+        return self.statistics(baseline_db).T @ feature_matrix()
 
-    def _summarise(self) -> None:
-        counts = self._intact.sum(axis=0)
-        np.greater_equal(counts, self._least, out=self.known)
-        ranks = (counts[:, None] * self._ranks).astype(np.intp)
-        picked = np.sort(self._levels)[self._rows, :, ranks]
-        np.copyto(self._percentiles_db, picked, where=self.known[:, None, None])
-        self._trend_updates += 1
-        self._trend_updates *= self.known  # the trend starts anew after a gap
-        follow = np.maximum(1 / np.maximum(self._trend_updates, 1), self._trend_follow)
-        self.trend_db += follow[:, None] * (self._percentiles_db[:, 1] - self.trend_db)
+    def _take_levels(self, frame: Frame, slot: int) -> None:
+        levels = self._levels
+        self._band_means.dot(frame.power.T, self._band_levels)
+        np.square(frame.waveform.sizes[EDGE], self._edge_levels)
+        levels += _FLOOR
+        np.log10(levels, levels)
+        levels *= _TEN
+        self._window[:, :, slot] = levels
+
+    def _take_moments(self, frame: Frame, slot: int) -> None:
+        views = frame.waveform.views[:, VALUE : EDGE + 1].swapaxes(0, 1).copy()
+        squares, moments = views * views, self._moments[slot]
+        np.vecdot(views, views, moments[0])
+        np.vecdot(squares, views, moments[1])
+        np.vecdot(squares, squares, moments[2])
+
+    def _note_intact(self, slot: int, intact: list[bool]) -> None:
+        for row, is_intact in enumerate(intact):
+            if not is_intact:
+                self._window[:, row, slot], self._moments[slot, :, :, row] = _NOT_INTACT_DB, 0.0
+            if is_intact != self._following[row]:
+                self._recent_follow[:, row] = is_intact * self._grid.hop_s / RECENT_S
+            if change := is_intact - self._intact[slot][row]:
+                self._set_count(row, self._counts[row] + change)
+        self._intact[slot] = self._following = intact
+
+    def _set_count(self, row: int, count: int) -> None:
+        self._counts[row] = count
+        self._ranks[:, :, row] = self._ranks_by_count[count] + self._starts[:, row]
+        self._per_sample[:, :, row] = 1 / (max(count, 1) * self._grid.hop)
+        is_known = count >= LEAST_SHARE * len(self._intact)
+        if is_known != self.known[row]:  # the trend starts anew after a gap
+            self.known[row], self._trend_updates[row] = is_known, 0
+            self._is_trend_settled = False
+
+    def _settle_trend(self) -> None:
+        """A channel's trend is a plain mean at first."""
+        least = self._grid.hop_s / TREND_S
+        self._is_trend_settled = True
+        for row, is_known in enumerate(self.known.tolist()):
+            if is_known and self._trend_updates[row] * least < 1:
+                self._trend_updates[row] += 1
+                self._trend_follow[:, row] = max(1 / self._trend_updates[row], least)
+                self._is_trend_settled = False

@@ -19,12 +19,27 @@ class Layer(NamedTuple):
     biases: Floats
 
 
-def log_odds(layers: Sequence[Layer], inputs: Floats) -> Floats:
-    """One value for each row of `inputs`."""
-    for layer in layers[:-1]:
-        inputs = np.maximum(inputs @ layer.weights + layer.biases, 0)
-    outputs: Floats = inputs @ layers[-1].weights[:, 0] + layers[-1].biases
-    return outputs
+class Network:
+    """Runs the layers on the statistics of every channel."""
+
+    def __init__(self, layers: Sequence[Layer], channels: int) -> None:
+        first, *later = layers
+        folded = Layer(features.feature_matrix() @ first.weights, first.biases)
+        # Channels are the last axis. Whole arrays are much faster than broadcast ones.
+        *self._hidden, self._last = [
+            (weights.T.copy(), np.repeat(biases[:, None], channels, axis=1))
+            for weights, biases in (folded, *later)
+        ]
+        self._zero = np.zeros((), np.float32)
+
+    def log_odds(self, statistics: Floats) -> Floats:
+        """One value for each channel of `SleepFeatures.statistics`."""
+        values = statistics
+        for weights, biases in self._hidden:
+            values = np.maximum(weights.dot(values) + biases, self._zero)
+        weights, biases = self._last
+        outputs: Floats = (weights.dot(values) + biases)[0]
+        return outputs
 
 
 def layers_of(model: Model) -> list[Layer]:
