@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from edge.lab.bench import ica, latency, peers, service
+from edge.lab.bench import band_powers, ica, latency, service
 from edge.lab.bench.streams import MUSE, Repeated
 from hal.emulators.simulated_drive import SimulatedDrive
 
@@ -26,7 +26,7 @@ def test_the_peers_separate_the_mixtures_as_we_do(monkeypatch):
     amari = {rival.name: rival.amari for rival in ica.compare_ica(drive)}
     assert len(amari) == 5
     assert amari == pytest.approx(dict.fromkeys(amari, amari["ours, cold"]), abs=0.01)
-    assert set(peers.compare_band_powers(drive)) >= {"ours", "BrainFlow"}
+    assert set(band_powers.compare_band_powers(drive)) >= {"ours", "scipy", "BrainFlow"}
 
 
 def test_level_changes_reach_the_far_side():

@@ -9,7 +9,7 @@ import click
 import numpy as np
 
 from edge.cli.recording_options import Hints, open_file, recording_options
-from edge.lab.bench import ica, latency, loop, peers, service
+from edge.lab.bench import band_powers, ica, latency, loop, service
 from edge.lab.bench.streams import CAP, EPOC, MUSE
 from hal.emulators.simulated_drive import SimulatedDrive
 from hal.stream import Source
@@ -86,9 +86,9 @@ def _soak(*_: object) -> Iterator[str]:
 def _peers(streams: Streams, _: float) -> Iterator[str]:
     name, source = next(iter(streams.items()))
     yield f"{name}: filtering and band powers for one update"
-    costs_ms = peers.compare_band_powers(source)
+    costs_ms = band_powers.compare_band_powers(source)
     for side, ms in costs_ms.items():
-        yield f"  {side:30}{ms:8.3f} ms{costs_ms['BrainFlow'] / ms:7.1f} times BrainFlow's speed"
+        yield f"  {side:30}{ms:8.3f} ms{ms / costs_ms['ours']:7.1f} times our cost"
     yield f"{name}: ICA on {ica.ICA_S:g} s\n{'':16}recording  known mixtures  Amari index"
     for rival in ica.compare_ica(source):
         times = f"{rival.real_ms:6.1f} ms{rival.mixture_ms:13.1f} ms"
@@ -103,7 +103,10 @@ _PARTS: dict[str, tuple[Callable[[Streams, float], Iterator[str]], str]] = {
     "idle": (_idle, "the live service's CPU and memory; 2 minutes"),
     "can": (_can, "the live service's CPU on a busy slcan bus; 2 minutes"),
     "soak": (_soak, "a day of driving with faults, as fast as it goes"),
-    "peers": (_peers, "beside BrainFlow, MNE and Picard, on the first file; needs the dev extra"),
+    "peers": (
+        _peers,
+        "beside scipy, Picard, BrainFlow and MNE, on the first file; needs the dev extra",
+    ),
 }
 
 
