@@ -30,7 +30,7 @@ NEXT_BREAK_S = 900.0
 
 _PHRASE_BY_PART = {
     CANNOT_WARN: "cannot_warn", "headset": "headset_failed", "light": "light_failed",
-    "sound": "sound_failed", "buzzer": "sound_failed", CANNOT_SOUND: "sound_failed",
+    "sound": "sound_failed", "buzzer": "sound_failed",
     "button": "button_failed", "acknowledge": "button_failed", "node": "node_failed",
     "can": "vehicle_failed", "serial": "vehicle_failed", "speed": "vehicle_failed",
     "storage": "storage_failed", "profile": "storage_failed",
@@ -136,7 +136,7 @@ class Announcer:
         if is_repeated and not situation.parked and now - self._warned_at < NEWS_S:
             yield _Topic("break", phrases.take_a_break, ADVICE, backoff_s=0.0)
         for part, fault in sorted(situation.faults.items(), key=lambda f: f[0] != CANNOT_WARN):
-            if part != "electrodes" and fault.kind is not FaultKind.CONNECTING:
+            if _is_worth_saying(fault):
                 key = _PHRASE_BY_PART.get(part.partition(".")[0], "other_failed")
                 yield _Topic("fault", phrases.fill(key, name=part), BAD_NEWS, FAULT_S)
         if _is_monitoring(situation) and not self._has_begun:
@@ -184,6 +184,13 @@ class Announcer:
             self._electrode_at = now
         elif topic.kind == "break":
             self._break_at = now
+
+
+def _is_worth_saying(fault: Fault) -> bool:
+    """Poor electrodes have their own words. A mute cabin or a stall is over when it can be said."""
+    if fault.part == CANNOT_WARN:
+        return fault.kind is not FaultKind.DEGRADED
+    return fault.part not in ("electrodes", CANNOT_SOUND) and fault.kind is not FaultKind.CONNECTING
 
 
 def _is_monitoring(situation: Situation) -> bool:

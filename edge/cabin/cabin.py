@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 from edge.cabin import patterns
 from edge.cabin.patterns import Condition
 from edge.cabin.reminder import Reminder
+from edge.monitor.health import NO_VALUE_S
 from edge.monitor.policy import Unanswered
 from hal.faults import CANNOT_SOUND, CANNOT_WARN, Fault, FaultKind
 from hal.motion.sensor import MotionSensor
@@ -24,7 +25,9 @@ STATUS_LIFE_S = 1.5  # three updates missed: the loop has stalled
 START_GRACE_S = 8.0  # with no first status by then, the driver hears that nothing is monitoring
 SPEED_FAULT_AFTER_S = 5.0  # long enough to load the DBC
 CLOSE_TIMEOUT_S = 3.0  # for all outputs together; a hung one is left behind
-SOUNDS_AGAIN_AFTER_S = 2.0  # a dead speaker takes a moment to fail again at each reconnection
+# A dead speaker or a stall is shown this long after its end. The monitor may need that long to find
+# a second cause, and must not look well in between.
+RECOVERY_S = NO_VALUE_S + STATUS_LIFE_S
 
 _SOUNDERS = ("sound", "buzzer", "node")
 _MUTE = Fault(
@@ -32,6 +35,18 @@ _MUTE = Fault(
     FaultKind.FAILED,
     "the alarm cannot sound: every output that could sound it has failed.",
     "Mend one of them before you drive on.",
+)
+ONLY_LIGHT = Fault(
+    CANNOT_SOUND,
+    FaultKind.DEGRADED,
+    "nothing can sound an alarm, and a light wakes no sleeper.",
+    "Add [sound], [buzzer] or [node] to the config.",
+)
+_STALLED = Fault(
+    CANNOT_WARN,
+    FaultKind.DEGRADED,
+    "the monitor stalled just now, and could not warn meanwhile.",
+    "If that recurs, check the computer's load and power supply.",
 )
 
 
@@ -68,7 +83,8 @@ class Cabin:
         self._chimes = unanswered is None
         self._reminder = Reminder()
         self._sounders = _sounders(sections)
-        self._mute_until = -math.inf
+        self._mute_until = self._stall_shown_until = -math.inf
+        self._is_live = False  # a driver relies on it, unlike in a self-test or a replay
         self._other_parts: tuple[str, ...] = ()  # that have a fault outside the cabin
         self._is_closed = False
         self._outputs = {
@@ -96,6 +112,8 @@ class Cabin:
         if not self._outputs:
             return
         now, standstill = time.monotonic(), self._context.standstill
+        if self._is_live and now >= self._shown.expires_at:
+            self._stall_shown_until = now + RECOVERY_S
         found = self._with_own(faults)
         unable = found.get(CANNOT_WARN)
         reminder = self._reminder.tones(
@@ -111,7 +129,8 @@ class Cabin:
         self._show(status, patterns.cue_for(status, self._cause, _condition(found), reminder))
 
     def publish_starting(self, status: Status, faults: Iterable[Fault] = ()) -> None:
-        """Before the first update: the vehicle gets `status`, and the driver no tone for it yet."""
+        """Begins a live run: the vehicle gets `status`, and the driver no tone for it yet."""
+        self._is_live = True
         condition = _condition(self._with_own(faults))
         self._show(status, patterns.cue_for(status, self._cause, condition, reminder=()))
 
@@ -142,12 +161,16 @@ class Cabin:
         return self._context.standstill.is_parked(time.monotonic())
 
     def faults(self) -> dict[str, Fault]:
-        """By part: an output's config table, `alarm`, `acknowledge` or `speed`."""
+        """By part: an output's config table, `alarm`, `warning`, `acknowledge` or `speed`."""
         now = time.monotonic()
         by_output = {name: output.supervisor.poll() for name, output in self._outputs.items()}
         if self._sounders and not any(_can_sound(name, by_output[name]) for name in self._sounders):
-            self._mute_until = now + SOUNDS_AGAIN_AFTER_S
+            self._mute_until = now + RECOVERY_S
         faults = [*by_output.values(), _MUTE if now < self._mute_until else None]
+        if self._is_live and "light" in by_output and not self._sounders:
+            faults.append(ONLY_LIGHT)
+        if now < self._stall_shown_until and CANNOT_WARN not in self._other_parts:
+            faults.append(_STALLED)
         faults += [self._context.new_driver.fault(now), self._context.acknowledgements.fault(now)]
         unknown_s = self._context.standstill.unknown_for_s(now)
         if self._speed and unknown_s > SPEED_FAULT_AFTER_S:
@@ -232,7 +255,8 @@ def _can_sound(name: str, fault: Fault | None) -> bool:
 
 
 def _condition(faults: dict[str, Fault]) -> Condition:
-    if CANNOT_WARN in faults or CANNOT_SOUND in faults:
+    """A light that was chosen to be the only output must still tell when it is monitoring."""
+    if CANNOT_WARN in faults or faults.get(CANNOT_SOUND) is _MUTE:
         return Condition.UNABLE
     return Condition.FAULTY if faults else Condition.WELL
 

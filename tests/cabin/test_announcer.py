@@ -16,9 +16,9 @@ class Drive:
         self.announcer, self.t = Announcer(SpeechSettings(**settings)), 0.0
         self.playing, self.began_at = None, []
 
-    def go(self, seconds, state="alert", level=0, faults=(), poor=(), **more):
+    def go(self, seconds, state="alert", level=0, faults=(), poor=(), kind="failed", **more):
         """The words of each message that begins."""
-        faults = {part: Fault(part, FaultKind.FAILED, "gone.") for part in faults}
+        faults = {part: Fault(part, FaultKind(kind), "gone.") for part in faults}
         contact = {name: name not in poor for name in ("TP9", "AF7", "AF8", "TP10")}
         situation, said = Situation(status(state, level), faults, contact, **more), []
         for _ in range(round(2 * seconds)):
@@ -42,6 +42,11 @@ def test_monitoring_is_back_only_after_a_real_loss_and_only_while_it_is(drive):
     assert drive.go(8, "no_signal") + drive.go(3) == [SAYS.back]
     drive.go(0.5, "no_signal")
     assert drive.playing is None
+
+
+def test_a_stall_or_a_mute_cabin_that_is_over_is_not_announced_as_a_fault(drive):
+    assert drive.go(7, faults=["alarm"]) + drive.go(60) == []
+    assert drive.go(7, faults=["warning"], kind="degraded") + drive.go(60) == [SAYS.back]
 
 
 def test_monitoring_is_not_announced_while_it_cannot_warn():

@@ -2,6 +2,7 @@ import subprocess
 import sys
 from contextlib import closing
 
+from edge.cabin.cabin import ONLY_LIGHT
 from edge.config import Config
 from edge.service import checks
 from edge.service.status_socket import StatusServer
@@ -43,6 +44,15 @@ def test_a_stalled_loop_is_a_fault_whatever_it_last_said(cli, config, monkeypatc
         status, shown = cli("doctor", "--config", path)
         assert server.answer()["state"] == "no_signal"
     assert status == 1 and "FAULT  service: it stalled" in shown
+
+
+def test_a_running_cabin_with_only_a_light_passes_with_a_note(cli, config):
+    path = config("muse", '[light]\nkind = "ws2812"')
+    with closing(StatusServer(paths.make_runtime_folder())) as server:
+        faults = {"alarm": ONLY_LIGHT.message}
+        server.publish({"config": str(path), "source": "muse", "state": "alert", "faults": faults})
+        status, shown = cli("doctor", "--config", path)
+    assert status == 0 and "note   nothing can sound an alarm" in shown
 
 
 def test_a_wrong_config_is_status_2(cli, config):

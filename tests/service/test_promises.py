@@ -6,12 +6,15 @@ import os
 import random
 from collections import Counter, defaultdict
 
+import pytest
+
 from edge.cabin import patterns
 from hal.faults import Fault, FaultKind
 from hal.status import Level, State
 from tests.service.simulation import TICK_S, World
 
 SEQUENCES = int(os.environ.get("WAKELINE_SEQUENCES", 200))
+REGRESSIONS = (1532, 6296, 8384)  # in each, one cause of "cannot warn" follows another
 STEPS = 12
 WAITS_S = (0.5, 0.5, 1, 2, 2, 4, 7, 7, 12) * 3 + (45,)
 # Each step sets one thing in the world, or does one. What is listed twice is twice as likely.
@@ -45,10 +48,16 @@ class Drive:
         self.owes_alarm, self.answer_due_at, self.burst = False, None, 0
         world.reset(world.able_config if self.is_able else world.unable_config, self.tick)
         world.driver = self.chance.choice(CHOICES["driver"])
+        self.steps, self.is_over = self.random_steps(), False
+
+    def random_steps(self):
+        for _ in range(STEPS - 1):
+            kind = self.chance.choice(KINDS)
+            yield kind, self.chance.choice(CHOICES[kind]), self.chance.choice(WAITS_S)
 
     def run(self):
         world = self.world
-        while len(self.story) <= STEPS:
+        while not self.is_over:
             world.run()
             if "serial" not in world.dead and world.line_at == world.now:
                 says_off = world.line[8] == "0"
@@ -70,13 +79,11 @@ class Drive:
         world = self.world
         self.judge()
         if world.now >= self.next_step_at:
-            kind = self.chance.choice(KINDS)
-            value, wait_s = self.chance.choice(CHOICES[kind]), self.chance.choice(WAITS_S)
+            step = next(self.steps, None)
+            kind, value, wait_s = step or ("ending", "kill", 0)
             setattr(self if kind in ("presses", "holds_s") else world, kind, value)
             self.story.append(f"{kind} = {value} for {wait_s} s")
-            self.next_step_at = world.now + wait_s
-            if len(self.story) > STEPS:
-                world.ending = "kill"
+            self.next_step_at, self.is_over = world.now + wait_s, step is None
         if self.presses and world.ending is None:
             self.press()
         if self.holds_s and world.ending is None:
@@ -221,11 +228,30 @@ def test_a_headset_that_stays_hung_starves_the_watchdog(monkeypatch, tmp_path):
     assert world.summary == "not monitoring"
 
 
+@pytest.mark.parametrize(
+    "steps",
+    [
+        [("detector", "hangs", 2), ("headset", "hung", 7), ("detector", "raises", 8)],
+        [("detector", "hangs", 7.5), ("headset", "hung", 1), ("detector", "works", 9)],
+        [("dead", {"sound"}, 7), ("detector", "silent", 2.5), ("dead", set(), 8)],
+    ],
+)
+@pytest.mark.parametrize("driver", ["alert", "asleep"])
+def test_it_does_not_look_well_between_one_cause_and_the_next(monkeypatch, tmp_path, steps, driver):
+    seen = Counter()
+    drive = Drive(World(monkeypatch, tmp_path), 0, seen)
+    mended = [("headset", "on", 0.5), ("detector", "works", 90)] * (driver == "alert")
+    drive.steps = iter([("driver", driver, 12), *steps, *mended])
+    drive.run()
+    assert seen["the status tells that it could not"] > 10
+    assert bool(seen["it looks well when it is"]) == bool(mended)
+
+
 def test_the_service_keeps_its_promises(monkeypatch, tmp_path):
     world, seen, broken = World(monkeypatch, tmp_path), Counter(), []
     logging.disable()
     try:
-        for seed in range(SEQUENCES):
+        for seed in sorted({*range(SEQUENCES), *REGRESSIONS}):
             if seed % 1000 == 999:
                 print(f"sequence {seed + 1}", flush=True)
             try:
@@ -240,3 +266,19 @@ def test_the_service_keeps_its_promises(monkeypatch, tmp_path):
     print(*(f"{count:>9}  {promise}" for promise, count in seen.most_common()), sep="\n")
     assert not broken
     assert len(seen) == 22 and min(seen.values()) > 0, "a promise was never put to the test"
+
+
+def test_a_cabin_with_only_a_light_says_that_no_alarm_can_sound(monkeypatch, tmp_path, caplog):
+    world, colours, reports = World(monkeypatch, tmp_path), set(), []
+
+    def watch():
+        colours.update(step.colour for step in world.cue.light.steps if len(reports) > 10)
+        reports.append(world.daemon._status_server.answer())
+        world.ending = "stop" if len(reports) == 30 else None
+
+    world.reset(world.able_config.model_copy(update={"sound": None, "serial": None}), watch)
+    world.run()
+    assert colours == {patterns.FAINT_GREEN, patterns.VIOLET}
+    assert all("Add [sound]" in report["faults"]["alarm"] for report in reports)
+    assert world.summary == "monitoring; the alarm cannot sound"
+    assert caplog.text.count("alarm: nothing can sound an alarm") == 1

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import click
 
-from edge.cabin.cabin import check_cabin
+from edge.cabin.cabin import ONLY_LIGHT, check_cabin
 from edge.cli.bundle import write_bundle
 from edge.cli.options import with_source
 from edge.config import Config, load_config
@@ -20,7 +20,7 @@ from edge.service.status_socket import RESTART_CURE, ask_all
 from edge.service.storage import paths
 from edge.service.storage.durable import Document
 from hal.errors import ConfigError
-from hal.faults import CANNOT_WARN
+from hal.faults import CANNOT_SOUND, CANNOT_WARN
 from hal.headsets.connect import check_headset, used_inputs
 from hal.headsets.registry import parse_source
 from hal.outputs.registry import configured_outputs
@@ -82,6 +82,8 @@ def command(path: Path | None, source: str | None, config_only: bool, bundle: Pa
     live = dict(running["faults"]) if running else {}
     if unable:
         live.pop(CANNOT_WARN, None)
+    if live.get(CANNOT_SOUND) == ONLY_LIGHT.message:  # the user's choice: it gets a note below
+        del live[CANNOT_SOUND]
     stalls = [f"it does not answer, and is not monitoring. {RESTART_CURE}"] if is_frozen else []
     stalls += filter(None, [live.pop("loop", None)])
     if is_service:
