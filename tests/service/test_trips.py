@@ -75,12 +75,26 @@ def test_learning_is_not_monitored_time_even_where_older_totals_say_so(stored):
     states = [State.LEARNING] * 70 + [State.ALERT] * 60
     logbook(stored).write([entry(update_at(n + 1.0, state)) for n, state in enumerate(states)])
     log = find_trip("1").folder / layout.LOG_NAME
-    older = log.read_text().replace('"monitored_s":50.0,"learning_s":70.0', '"monitored_s":120.0')
+    newer = '"monitored_s":50.0,"learning_s":70.0,"cannot_warn_s":0.0'
+    older = log.read_text().replace(newer, '"monitored_s":120.0')
     assert older != log.read_text()
     for text in (log.read_text(), older):
         log.write_text(text)
         summary = find_trip("1").summary()
         assert (summary.monitored_s, summary.learning_s) == (60, 70)
+
+
+def test_time_in_which_it_cannot_warn_is_not_monitored(stored):
+    def alert(first, last):
+        return [entry(update_at(float(t), State.ALERT)) for t in range(first, last + 1)]
+
+    book = logbook(stored)
+    book.write([*alert(1, 100), Entry(100, "fault", {"part": "warning", "message": "no value"})])
+    book.write([*alert(101, 200), Entry(200, "recovered", {"part": "light"})])
+    book.write([*alert(201, 2990), Entry(2990, "recovered", {"part": "warning"})])
+    book.write([Entry(2990, "fault", {"part": "light", "message": "gone"}), *alert(2991, 3010)])
+    summary = find_trip("1").summary()  # the fault began long before the end that is read
+    assert (summary.monitored_s, summary.cannot_warn_s) == (120, 2890)
 
 
 def test_files_are_private_whatever_the_umask(stored):

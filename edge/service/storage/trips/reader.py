@@ -76,8 +76,8 @@ class Trip:
     def summary(self) -> TripSummary:
         summary = TripSummary()
         records: Iterable[Document] = list(self._records(tail_bytes=_TAIL_BYTES))
-        # Totals with no `learning_s` count learning as monitored. `add` skips them.
-        if not any(record["type"] == "totals" and "learning_s" in record for record in records):
+        # Totals with no `cannot_warn_s` count too much as monitored. `add` skips them.
+        if not any(each["type"] == "totals" and "cannot_warn_s" in each for each in records):
             records = self._records()
         for record in chain([self.header], records):
             summary.add(record)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from edge.service.storage.durable import Document
+from hal.faults import CANNOT_WARN
 from hal.status import Level, State
 
 _COUNTS = ("warnings", "alarms", "acknowledgements", "faults", "last_level")
-_TIMES = ("duration_s", "monitored_s", "learning_s")
+_TIMES = ("duration_s", "monitored_s", "learning_s", "cannot_warn_s")
 
 
 @dataclass
@@ -16,13 +17,15 @@ class TripSummary:
     """The totals of one trip, built up from the lines of its log."""
 
     duration_s: float = 0.0
-    monitored_s: float = 0.0  # in which the driver was judged
+    monitored_s: float = 0.0  # in which the driver was judged, and a sleeper would be warned
     learning_s: float = 0.0
+    cannot_warn_s: float = 0.0  # in which the driver was judged, but the fault `warning` was on
     warnings: int = 0  # rises to level 2 or above
     alarms: int = 0  # rises to level 3
     acknowledgements: int = 0
     faults: int = 0
     last_level: int = 0
+    cannot_warn: bool = False  # at the last line
     started: datetime | None = None
     clock_synchronised: bool = False  # if not, `started` may be wrong by any amount
     ended_cleanly: bool = False  # False after a power cut or a crash, and while the trip runs
@@ -38,6 +41,9 @@ class TripSummary:
                     self.acknowledgements += 1
                 case "fault":
                     self.faults += 1
+                    self.cannot_warn |= record.get("part") == CANNOT_WARN
+                case "recovered":
+                    self.cannot_warn &= record.get("part") != CANNOT_WARN
                 case "end":
                     self.ending = str(record["message"])
                     self.ended_cleanly = self.ending != "crashed"
@@ -47,6 +53,7 @@ class TripSummary:
                     vars(self).update(
                         {name: int(record[name]) for name in _COUNTS}
                         | {name: float(record[name]) for name in _TIMES}
+                        | {"cannot_warn": record["cannot_warn"] is True}
                     )
                     self._set_clock(record)
 
@@ -56,6 +63,8 @@ class TripSummary:
     def _add_update(self, t: float, state: str, level: Level) -> None:
         if state == State.LEARNING:
             self.learning_s = round(self.learning_s + t - self.duration_s, 3)
+        elif state != State.NO_SIGNAL and self.cannot_warn:
+            self.cannot_warn_s = round(self.cannot_warn_s + t - self.duration_s, 3)
         elif state != State.NO_SIGNAL:
             self.monitored_s = round(self.monitored_s + t - self.duration_s, 3)
         self.warnings += self.last_level < Level.WARNING <= level
