@@ -38,7 +38,7 @@ def test_a_detector_that_cannot_relearn_is_kept_if_only_it_sees_sleep(trip):
     assert [len(drive.scripts[name].built) for name in ("fast", "idle")] == [1, 2]
 
 
-@pytest.mark.parametrize(("off_s", "alert_s"), [(0, 300), (20, 60)])
+@pytest.mark.parametrize(("off_s", "alert_s"), [(0, 300), (3, 300), (20, 60)])
 def test_a_drowsy_driver_is_not_learnt_until_alert_for_long(drive, off_s, alert_s):
     drive.drive(1, fast=DROWSY)
     assert drive.monitor.handover.request()
@@ -56,6 +56,10 @@ def test_it_counts_once_for_each_time_that_the_headset_was_off(drive):
         drive.monitor.handover.request()
         drive.drive(30)
     assert len(drive.relearnt) == 1 and not drive.monitor.handover.request()
+    for _ in range(5):  # radio dropouts do not add up
+        assert drive.drive(4, ABSENT)[-1][1] == "no_signal"
+        drive.drive(5)
+    assert not drive.monitor.handover.request()
     drive.drive(10, ABSENT)
     assert drive.monitor.handover.request()
     drive.drive(15)
