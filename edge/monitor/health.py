@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterable, Mapping
 
-import numpy as np
-
 from edge.detectors.base import WARNING_EVIDENCE, Detector
 from edge.dsp.frame import Frame
 from edge.monitor.fusion import Fusion
@@ -17,6 +15,7 @@ LONGEST_WAIT_S = 60.0  # for a sleeper's alarm, or for the next warning; any lat
 NO_VALUE_S = 5.0  # with a held reading's 3.5 s, the driver is told within 10 s
 FEW_ELECTRODES_S = 10.0  # a headset that is being put on takes about this long
 
+_MONITORING = frozenset(state for state in State if state.is_monitoring)
 _CANNOT = "this config cannot warn of sleep:"
 
 
@@ -31,8 +30,12 @@ class _Integrator:
         self.on, self._count = True, self._limit
 
     def step(self, holds: bool) -> bool:
-        self._count = min(self._count + 1, self._limit) if holds else max(self._count - 1, 0)
-        self.on = self._count > 0 if self.on else self._count == self._limit
+        if holds:
+            self._count = min(self._count + 1, self._limit)
+            self.on |= self._count == self._limit
+        elif self._count:
+            self._count -= 1
+            self.on &= self._count > 0
         return self.on
 
 
@@ -54,37 +57,41 @@ class Health:
         self._no_value = _Integrator(NO_VALUE_S, step_s)
         self._few_electrodes = _Integrator(FEW_ELECTRODES_S, step_s)
         self._electrode_fault: Fault | None = None
-        self._verdict: tuple[tuple[str, ...] | None, bool] = (None, False)
+        self._judged: frozenset[str] | None = None  # the detectors that `_is_able` is about
+        self._is_able = False
         self._was_monitoring = False
-        self._built = -1
+        self._built = 0
         self._config_fault: Fault | None = None
         self._check_config()
 
     @property
     def faults(self) -> tuple[Fault, ...]:
         warning = self._config_fault or (self._no_value_fault() if self._no_value.on else None)
+        if not (warning or self._electrode_fault):
+            return ()
         return tuple(fault for fault in (warning, self._electrode_fault) if fault)
 
     def update(self, frame: Frame, state: State) -> None:
-        self._check_config()
+        runner, is_monitoring = self._runner, state in _MONITORING
+        if len(runner.detectors) != self._built:  # one that failed at the start has been built
+            self._check_config()
         # While the state says "not monitoring" no value is expected, and only failures count.
-        runner = self._runner
-        is_able = self.could_warn(tuple(runner.readings if state.is_monitoring else runner.working))
-        self._no_value.step(not is_able)
-        if state.is_monitoring and not (is_able or self._was_monitoring):
+        names = runner.readings.keys() if is_monitoring else set(runner.working)
+        if names != self._judged:
+            self._judged, self._is_able = frozenset(names), self.could_warn(names)
+        self._no_value.step(not self._is_able)
+        if is_monitoring and not (self._is_able or self._was_monitoring):
             self._no_value.switch_on()  # it must not look well first, and be found out later
-        self._was_monitoring = state.is_monitoring
-        is_few = 2 * int(np.count_nonzero(frame.good)) <= len(frame.good)
+        self._was_monitoring = is_monitoring
+        good = frame.good.tolist()
+        is_few = 2 * good.count(True) <= len(good)
         if not self._few_electrodes.step(is_few and state is not State.NO_SIGNAL):
             self._electrode_fault = None
         elif self._electrode_fault is None:
             self._electrode_fault = _electrode_fault(self._channels, frame)
 
     def _check_config(self) -> None:
-        """Again once a detector that failed at the start has been built."""
         runner = self._runner
-        if self._built == len(runner.detectors):
-            return
         self._built = len(runner.detectors)
         lacks_one = any(
             fault.part.partition(".")[2] not in runner.detectors for fault in runner.faults
@@ -106,13 +113,10 @@ class Health:
         )
         return fatigue or 0.0, asleep
 
-    def could_warn(self, names: tuple[str, ...]) -> bool:
+    def could_warn(self, names: Iterable[str]) -> bool:
         """Of sleep, with these detectors alone."""
-        if names != self._verdict[0]:
-            fatigue, asleep = self._in_sleep(names)
-            is_able = fatigue >= self._config.policy.warn_at and not self._timing_fault(asleep)
-            self._verdict = (names, is_able)
-        return self._verdict[1]
+        fatigue, asleep = self._in_sleep(names)
+        return fatigue >= self._config.policy.warn_at and not self._timing_fault(asleep)
 
     def _timing_fault(self, asleep: bool) -> Fault | None:
         policy = self._config.policy

@@ -14,6 +14,12 @@ IDLE_PRESSES = 3  # that rouse nobody; from then on the warning returns as the a
 STARTLE_S = 5.0  # further presses this soon after an answer are part of it
 SHORTEST_ALARM_S = 2.0  # for an alarm that such presses have brought back
 REPEATED_SNOOZE_S = 1.0  # all the quiet that a press earns if its input keeps repeating
+# With no signal, the EEG cannot bring back an alarm that a looping input has ended.
+RECALL_S = 120.0  # so that input's further presses do, for this long: enough to wake anyone
+BEAT_JITTER_S = 1.0  # a press is seen up to an update late
+LOOP_BEATS = 3  # equal gaps in a row between presses; no driver keeps so slow a beat
+
+_ALERT = (State.ALERT, Level.NONE)
 
 
 class Unanswered(NamedTuple):
@@ -66,6 +72,21 @@ class _Debounce:
             self.on, self._changing_s = not self.on, None
 
 
+class _LoopFinder:
+    """Tells the presses of a looping input from a driver's."""
+
+    def __init__(self) -> None:
+        self._pressed_at, self._gap_s, self._beats = -math.inf, math.inf, 0
+
+    def is_looping(self, t: float, is_deliberate: bool) -> bool:
+        """Call it at each press. The input finds a fast loop itself, and this finds a slow one."""
+        gap_s = t - self._pressed_at
+        self._beats = self._beats + 1 if abs(gap_s - self._gap_s) <= BEAT_JITTER_S else 1
+        self._pressed_at, self._gap_s = t, gap_s
+        is_slow = gap_s > STARTLE_S - BEAT_JITTER_S
+        return not is_deliberate or (is_slow and self._beats >= LOOP_BEATS)
+
+
 class Policy:
     """Turns assessments into a state and a level. `unattended` answers an alarm after 10 s."""
 
@@ -85,8 +106,13 @@ class Policy:
         self._alarm_since: float | None = None
         self._distraction_sounds = False
         self._fatigue_answered_at = self._answered_at = self._pressed_at = -math.inf
+        self._recalled_at = -math.inf
         self._is_pressed = self._is_deliberate = False  # of the press that waits for a step
         self._was_deliberate = True  # of the last answer
+        self._is_new_press = False  # no step has seen it yet
+        self._loop_finder = _LoopFinder()
+        self._recall_until: float | None = None  # from an answer, until the EEG has judged it
+        self._is_calm = False  # nothing is on, and nothing is about to be
         self._idle_presses = 0
         self._is_nudge_answered = False
         self._is_inherited = False  # the warning is from before a crash, and no value has come yet
@@ -111,7 +137,7 @@ class Policy:
 
     def acknowledge(self, repeated: bool = False) -> None:
         """The driver pressed the button. `repeated` says that this input keeps on pressing."""
-        self._is_pressed = True
+        self._is_pressed = self._is_new_press = True
         self._is_deliberate |= not repeated
 
     def _forget_driver(self) -> None:
@@ -120,8 +146,29 @@ class Policy:
             debounce.reset()
 
     def step(self, t: float, assessment: Assessment, parked: bool = False) -> tuple[State, Level]:
+        is_low = self._is_low(assessment)
+        if is_low and self._is_calm and not self._is_pressed:  # nearly every step of a drive
+            return _ALERT
+        outcome = self._advance(t, assessment, parked)
+        self._is_calm = is_low and outcome == _ALERT
+        return outcome
+
+    def _is_low(self, assessment: Assessment) -> bool:
+        """Whether the driver is known to be below every threshold."""
+        has_signal, fatigue, _, distraction, _ = assessment
+        if not has_signal or fatigue is None or fatigue >= self._settings.nudge_at:
+            return False
+        return distraction is None or distraction < self._settings.distracted_at
+
+    def _advance(self, t: float, assessment: Assessment, parked: bool) -> tuple[State, Level]:
         self._follow(t, assessment)
-        if self._is_pressed and not self._must_sound_on(t):
+        is_unknown = not assessment.has_signal or assessment.fatigue is None
+        if self._is_new_press:
+            self._is_new_press = False
+            is_looping = self._loop_finder.is_looping(t, self._is_deliberate)
+            if is_looping and is_unknown and not parked:
+                self._recall_alarm(t)
+        if self._is_pressed and not self._must_sound_on(t, is_unknown):
             self._take_press(t, self._is_deliberate)
             self._is_pressed = self._is_deliberate = False
         unanswered_s = t - self._alarm_since if self._alarm_since is not None else 0.0
@@ -129,7 +176,6 @@ class Policy:
             self._take_press(t, is_deliberate=True)
         # With no signal nothing else could end a nudge, so there a recent press does.
         is_recent = t - self._pressed_at <= self._settings.drowsy_snooze_s
-        is_unknown = not assessment.has_signal or assessment.fatigue is None
         self._is_nudge_answered = is_unknown and (self._is_nudge_answered or is_recent)
         self._level = self._next_level(t, parked)
         return self._state(assessment), self._level
@@ -142,6 +188,8 @@ class Policy:
         self._is_inherited &= fatigue is None
         if not self._warn.on:
             self._idle_presses = 0
+        if fatigue is not None and (not self._warn.on or self._warning_since is not None):
+            self._recall_until = None
         if self._warn.reached:
             if assessment.asleep:
                 self._cause, self._last_asleep_at = State.ASLEEP, t
@@ -152,11 +200,21 @@ class Policy:
         self._distracted.step(t, distraction)
         self._distracted_warn.step(t, distraction)
 
-    def _must_sound_on(self, t: float) -> bool:
+    def _recall_alarm(self, t: float) -> None:
+        """A looping input pressed in the quiet, so the last answer may not have been a driver's."""
+        if self._recall_until is None or t > self._recall_until or self._warning_since is not None:
+            return
+        if t - self._fatigue_answered_at >= REPEATED_SNOOZE_S:
+            self._warning_since = self._alarm_since = self._recalled_at = t
+            self._is_pressed = self._is_deliberate = False
+
+    def _must_sound_on(self, t: float, is_unknown: bool) -> bool:
         """Whether a press has to wait, until the alarm has had time to wake a sleeper."""
-        if self._alarm_since is None or self._idle_presses < IDLE_PRESSES:
+        if self._alarm_since is None or t - self._alarm_since >= SHORTEST_ALARM_S:
             return False
-        return self._warn.reached and t - self._alarm_since < SHORTEST_ALARM_S
+        if is_unknown:
+            return self._alarm_since == self._recalled_at
+        return self._warn.reached and self._idle_presses >= IDLE_PRESSES
 
     def _take_press(self, t: float, is_deliberate: bool) -> None:
         """It answers what is sounding. An answer to distraction does not snooze fatigue."""
@@ -171,6 +229,8 @@ class Policy:
             self._idle_presses = IDLE_PRESSES
         elif self._level is Level.WARNING and self._cause is State.ASLEEP:
             self._idle_presses += 1
+        if self._recall_until is None:
+            self._recall_until = t + RECALL_S
         self._fatigue_answered_at, self._was_deliberate = t, is_deliberate
         self._reset_escalation()
         if self._is_inherited:  # or it would keep a run that has no baseline from learning one

@@ -1,5 +1,6 @@
 """What a press does, from a driver and from a looping input, and what a crash leaves."""
 
+import random
 from itertools import groupby
 
 import pytest
@@ -101,6 +102,54 @@ def test_once_awake_any_press_ends_the_alarm_at_once_and_the_next_spell_starts_a
     policy.acknowledge(repeated=True)
     assert levels(policy, ALERT, 10, start_s=2) == [(1, 3), (0, 7)]
     assert levels(policy, ASLEEP, 7, start_s=12) == [(2, 6), (3, 1)]
+
+
+def test_with_no_signal_a_slow_loop_brings_back_the_alarm_that_it_ended_but_not_for_good():
+    policy = Policy(PolicySettings())
+    assert levels(policy, ASLEEP, 7)[-1] == (3, 1)
+    runs = levels(policy, HEADSET_OFF, 300, start_s=7, press_every_s=8)
+    assert runs == [(3, 1), (0, 24), *[(3, 8), (0, 8)] * 6, (3, 8), (0, 171)]
+
+
+def test_a_loop_that_is_known_already_brings_it_back_at_its_next_press():
+    policy = Policy(PolicySettings())
+    levels(policy, ALERT, 90, press_every_s=20)
+    levels(policy, ASLEEP, 8, start_s=90)
+    assert levels(policy, HEADSET_OFF, 30, 98, press_every_s=20) == [(3, 2), (0, 20), (3, 8)]
+
+
+def test_with_no_signal_a_fast_loop_buys_a_second_at_a_time_after_a_crash_too():
+    runs = levels(resumed(3), HEADSET_OFF, 9.5, press_every_s=0.5, repeated=True)
+    assert runs == [(3, 0.5), *[(0, 1), (3, 2)] * 3]
+
+
+@pytest.mark.parametrize("gaps_s", [[3] * 12, [0.5] * 12, [6, 9, 20, 7, 7, 12], [8, 8]], ids=str)
+def test_with_no_signal_a_drivers_further_presses_bring_nothing_back(gaps_s):
+    presses = [step for gap_s in gaps_s for step in ((gap_s, HEADSET_OFF), PRESS)]
+    story = ((10, ASLEEP), (20, HEADSET_OFF), PRESS, *presses, (200, HEADSET_OFF))
+    assert timeline(*story)[-1] == (30, "no_signal", 0)
+
+
+@pytest.mark.parametrize("cure", [(PARK,), ((10, ALERT),)])
+def test_a_loop_brings_nothing_back_once_the_driver_has_parked_or_was_seen_awake(cure):
+    loop = [step for _ in range(10) for step in (PRESS, (8, HEADSET_OFF))]
+    changes = timeline((10, ASLEEP), PRESS, (1, ASLEEP), *cure, *loop)
+    assert [t for t, _, level in changes if level == 3] == [6]
+
+
+def test_skipping_calm_steps_changes_nothing():
+    chance, settings = random.Random(0), PolicySettings()
+    policy, unskipped, t, skipped = Policy(settings), Policy(settings), 0.0, 0
+    edges = (Assessment(True, 40), Assessment(True, 39, distraction=50), Assessment(True, 35))
+    for _ in range(1000):
+        seen = chance.choice((ALERT,) * 6 + (ASLEEP, ABSORBED, LEARNING, HEADSET_OFF, *edges))
+        if chance.random() < 0.3:
+            policy.acknowledge()
+            unskipped.acknowledge()
+        for _ in range(chance.choice((1, 2, 8, 20, 70))):
+            t, skipped = t + 0.5, skipped + policy._is_calm
+            assert policy.step(t, seen) == unskipped._advance(t, seen, False)
+    assert skipped > 1000
 
 
 def resumed(level, cause=State.ASLEEP):

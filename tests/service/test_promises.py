@@ -120,12 +120,14 @@ class Drive:
         line = world.line if world.line_at == world.now and "serial" not in world.dead else None
         self.has_looped |= world.new_driver_every_s in (0.5, 8)
         if world.loop_every_s or world.lines:
-            self.last["input"] = world.now
+            self.last["input"] = self.last["loop"] = world.now
         if world.is_stalled and self.ago("input") <= 3:  # it is answered when the loop goes on
             self.last["input"] = world.now
         if level >= Level.WARNING and world.cue.tones[0].name != "distracted":
             self.last["fatigue warning"] = world.now
         if level is Level.ALARM:
+            if self.ago("alarm") > TICK_S:
+                self.last["alarm began"] = world.now
             self.last["alarm"] = world.now
         if world.line_at == world.now:
             self.check("only a requested stop says off", world.line[8] == "1")
@@ -144,7 +146,7 @@ class Drive:
             self.check("a new driver is learnt only when alert", is_alert)
             self.check("a new driver counts once for each time off", self.was_off)
             self.relearnt_at, self.was_off = world.relearnt_at, False
-        self.was_off |= state is State.NO_SIGNAL
+        self.was_off |= self.lasted("no signal", state is State.NO_SIGNAL) >= 6
         if state in (State.DROWSY, State.ASLEEP):
             self.last["fatigue"] = world.now
         if level >= Level.WARNING:
@@ -186,7 +188,9 @@ class Drive:
             self.check("only its own answer snoozes fatigue", self.ago("fatigue warning") <= 26)
         off_s = self.lasted("off", world.headset != "on" and not world.is_stalled)
         if off_s >= 6 and 1 <= self.ago("press") <= off_s - 4 and self.burst <= 20:
-            self.check("an answer with the headset off leaves no nudge", level is Level.NONE)
+            # A looping input brings back an alarm, since it may have been the one that ended it.
+            is_recalled = level is Level.ALARM and self.ago("loop") <= self.ago("alarm began") + 1
+            self.check("an answer with the headset off leaves no nudge", not level or is_recalled)
 
     def judge_the_looks(self, level, line):
         world = self.world
@@ -245,6 +249,17 @@ def test_it_does_not_look_well_between_one_cause_and_the_next(monkeypatch, tmp_p
     drive.run()
     assert seen["the status tells that it could not"] > 10
     assert bool(seen["it looks well when it is"]) == bool(mended)
+
+
+@pytest.mark.parametrize("every_s", [2, 5.5, 8])
+def test_a_looping_input_ends_no_alarm_for_good_with_the_headset_off(
+    monkeypatch, tmp_path, every_s
+):
+    drive = Drive(World(monkeypatch, tmp_path), 0, Counter())
+    steps = [("driver", "asleep", 12), ("headset", "off", 5), ("loop_every_s", every_s, 90)]
+    drive.steps = iter(steps)
+    drive.run()
+    assert drive.ago("alarm") <= every_s + 1
 
 
 def test_the_service_keeps_its_promises(monkeypatch, tmp_path):
