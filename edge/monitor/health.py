@@ -145,6 +145,13 @@ class Health:
             )
             cure = "Bring the offset nearer to 0."
             return Fault(CANNOT_WARN, FaultKind.FAILED, f"{_CANNOT} {cause}", cure)
+        weakened = [name for name, each in detectors.items() if _is_weakened(each)]
+        if keys := self._own_keys(name for name in weakened if self._fusion.can_warn([name])):
+            cause = (
+                f"with {' and '.join(keys)} as set, sleep reaches only {int(fatigue)}, and "
+                f"policy.warn_at is {warn_at:g}."
+            )
+            return Fault(CANNOT_WARN, FaultKind.FAILED, f"{_CANNOT} {cause}", "Use the default.")
         if fatigue >= WARNING_EVIDENCE:
             cause = f"policy.warn_at is {warn_at:g}, and sleep reaches only {int(fatigue)}."
             return Fault(CANNOT_WARN, FaultKind.FAILED, f"{_CANNOT} {cause}", "Lower it.")
@@ -159,6 +166,16 @@ class Health:
             cure += f" one of these to fusion.alone: {', '.join(able)}"
         return Fault(CANNOT_WARN, FaultKind.FAILED, f"{_CANNOT} {cause}.", f"{cure}.")
 
+    def _own_keys(self, names: Iterable[str]) -> list[str]:
+        """What the config sets in these detectors' tables."""
+        tables = dict(self._config.detectors)
+        return [
+            f"detectors.{name}.{key}"
+            for name in names
+            if name in tables
+            for key in tables[name].model_dump(exclude_defaults=True)
+        ]
+
     def _no_value_fault(self, kind: FaultKind = FaultKind.SILENT) -> Fault:
         return Fault(
             CANNOT_WARN,
@@ -166,6 +183,12 @@ class Health:
             "the monitor cannot warn of sleep now: the detectors that could have no value.",
             "Check the electrodes, and any fault of a detector.",
         )
+
+
+def _is_weakened(detector: Detector) -> bool:
+    """Whether its settings or its model make it read a sleeper lower than its class does."""
+    own, usual = detector.in_sleep, type(detector).in_sleep
+    return own is not None and usual is not None and own.evidence < usual.evidence
 
 
 def _electrode_fault(channels: tuple[str, ...], frame: Frame) -> Fault:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from edge.detectors.base import Detector, Snapshot
-from edge.detectors.baseline import PROVISIONAL_S
+from edge.detectors.baseline import PROVISIONAL_S, SETTLE_S
 from edge.detectors.registry import detector_factories
 from edge.dsp.frame import Frame
 from edge.dsp.frontend import FrontEnd
@@ -71,6 +71,7 @@ class Monitor:
         self.handover = Handover(hop_s, is_resumed=resume is not None)
         self.assessment = Assessment(has_signal=False)
         self._has_baseline = False
+        self._judges_early = False  # clear sleep was warned of before any baseline was in
         self._from_profile = profile is not None and resume is None
         if profile is not None:
             self._restore(profile, same_trip=False)
@@ -125,7 +126,7 @@ class Monitor:
         """The driver's baselines, ready for JSON. None while they are being learnt."""
         # Until this trip has taught as much, the stored profile is the better one.
         is_early = self._from_profile and self._runner.learnt_s < PROVISIONAL_S
-        if not self._has_baseline or is_early:
+        if not self._has_baseline or self._judges_early or is_early:
             return None
         return {
             "version": SNAPSHOT_VERSION,
@@ -142,6 +143,10 @@ class Monitor:
         assessment = self._assess(has_signal)
         acting = assessment._replace(distraction=self._fusion.acting_distraction(self.readings))
         state, level = self._policy.step(frame.t, acting, self.parked or self.holds_warnings)
+        if self._judges_early and state is State.ALERT:
+            self._judges_early = self._is_learning()
+            if self._judges_early:
+                state, assessment = State.LEARNING, assessment._replace(fatigue=None)
         if state in (State.DROWSY, State.ASLEEP, State.DISTRACTED):
             self._runner.pause_learning()
         self._health.update(frame, state)
@@ -167,7 +172,8 @@ class Monitor:
 
     def _assess(self, has_signal: bool) -> Assessment:
         fatigue, asleep, distraction = self._fusion.combine(self.readings)
-        self._has_baseline |= fatigue is not None
+        if not self._has_baseline and fatigue is not None:
+            self._has_baseline, self._judges_early = True, asleep and self._is_learning()
         # A detector that is starting afresh must not end the warning that it raised.
         recovering = self._fusion.can_warn(self._runner.recovering)
         doubtful = recovering or not self._presence.looks_like_eeg
@@ -175,6 +181,11 @@ class Monitor:
         if self._has_baseline or self._all_have_failed():
             self.assessment = self.assessment.after_learning()
         return self.assessment
+
+    def _is_learning(self) -> bool:
+        """The wait is bounded, since a plug-in may keep no baseline at all."""
+        runner = self._runner
+        return runner.learnt_s < SETTLE_S and not self._fusion.can_warn(runner.snapshot())
 
     def _all_have_failed(self) -> bool:
         return bool(self.faults) and not self._fusion.can_warn(self._runner.working)

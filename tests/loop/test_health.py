@@ -4,6 +4,7 @@ import pytest
 
 from edge.config import load_config
 from edge.detectors.base import Reading
+from edge.detectors.registry import DETECTORS
 from edge.monitor.monitor import Monitor
 from hal.stream import StreamInfo
 from tests.loop.scripted import ABSENT, ALERT, ASLEEP, EEG, Script
@@ -60,6 +61,18 @@ def test_the_blend_counts_by_its_weights(trip, evidence, is_able):
     assert ("warning" not in faults(drive.monitor)) == is_able
 
 
+def test_a_detector_that_its_own_settings_weaken_has_them_named(monkeypatch):
+    def build(info, settings):
+        detector = Script(in_sleep=ASLEEP).kind()
+        detector.in_sleep = Reading(0, 20)
+        return detector
+
+    monkeypatch.setitem(DETECTORS, "rissa", build)
+    tables = {"fusion": {"alone": ["rissa"]}, "detectors": {"rissa": {"warn_factor": 30}}}
+    (message,) = faults(Monitor(MUSE, load_config(tables))).values()
+    assert "with detectors.rissa.warn_factor as set, sleep reaches only 20" in message
+
+
 def watched(trip):
     drive = trip({"fast": Script(in_sleep=ASLEEP), "slow": Script()}, unattended=True)
     drive.drive(5)
@@ -104,3 +117,23 @@ def test_few_good_electrodes_are_named_after_ten_seconds(trip):
     assert "give no EEG (C4)" in faults(drive.monitor)["electrodes"]
     drive.drive(10)
     assert not faults(drive.monitor)
+
+
+def test_after_a_warning_that_came_before_the_baseline_it_is_still_learning(trip):
+    learnt = {}
+    drive = trip({"fast": Script(None, in_sleep=ASLEEP, snapshot=lambda _: learnt or None)})
+    drive.drive(20)
+    assert drive.drive(2, fast=ASLEEP) == [(20.5, "asleep", 2)]
+    assert drive.drive(30, fast=ALERT)[-1] == (25.5, "learning", 0)
+    assert drive.last.status.fatigue is None and drive.monitor.snapshot() is None
+    assert drive.drive(2, fast=ASLEEP) == [(52.5, "asleep", 2)]
+    drive.drive(10, fast=ALERT)
+    learnt["learnt"] = 1
+    assert drive.drive(1) == [(64.5, "alert", 0)]
+    assert drive.monitor.snapshot()["detectors"] == {"fast": learnt}
+
+
+def test_a_detector_that_keeps_no_baseline_is_not_waited_for_without_end(trip):
+    drive = trip({"fast": Script(ASLEEP, in_sleep=ASLEEP, snapshot=lambda _: None)})
+    drive.drive(2)
+    assert [state for _, state, _ in drive.drive(320, fast=ALERT)[1:]] == ["learning", "alert"]

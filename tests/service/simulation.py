@@ -49,6 +49,7 @@ class World:
         self.scripts = {
             "sleep": Script(
                 in_sleep=ASLEEP,
+                snapshot=lambda _: {"learnt": 1},
                 update=lambda *_: self._read_sleep(),
                 relearn=lambda _: setattr(self, "relearnt_at", self.now),
             ),
