@@ -83,8 +83,7 @@ class Health:
         if is_monitoring and not (self._is_able or self._was_monitoring):
             self._no_value.switch_on()  # it must not look well first, and be found out later
         self._was_monitoring = is_monitoring
-        good = frame.good.tolist()
-        is_few = 2 * good.count(True) <= len(good)
+        is_few = 2 * frame.good_count <= frame.channel_count
         if not self._few_electrodes.step(is_few and state is not State.NO_SIGNAL):
             self._electrode_fault = None
         elif self._electrode_fault is None:
