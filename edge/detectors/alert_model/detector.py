@@ -1,6 +1,6 @@
 """Departure from the driver's own alert spectrum, as a Mahalanobis distance.
 
-The method and its settings are described in docs/methods-alert-model.md.
+The method and its settings are described in docs/methods.md#alert_model.
 """
 
 import numpy as np

@@ -27,7 +27,11 @@ _PATH = click.Path(path_type=Path)
     help="Fit the shipped models again this many times, each without some of the people.",
 )
 @click.option("--fit-on", multiple=True, type=_PATH, help="The data for --folds.  [FOLDER]")
-@click.option("--keep-models", type=_PATH, help="A folder that keeps the folds' models for reuse.")
+@click.option(
+    "--keep-models",
+    type=_PATH,
+    help="Keep the folds' models in this folder. Empty it after a change of code.",
+)
 @click.option("--person", "people", multiple=True, help="Score only this one, such as sub-01.")
 @click.option(
     "--condition",
