@@ -9,6 +9,8 @@ import numpy as np
 
 from edge.detectors.base import Detector, Snapshot
 
+_NEVER_NAN = frozenset({bool, int, str, type(None)})
+
 
 def take_snapshot(detector: Detector) -> Snapshot | None:
     """The detector's snapshot, with its version if it declares one."""
@@ -57,21 +59,22 @@ class SavedBaseline:
 
 def holds_nan(root: object) -> bool:
     """Whether any float or array that can be reached through attributes and containers is NaN."""
-    pending, seen = [root], set()
-    while pending:
-        value = pending.pop()
+    values, seen = [root], set()
+    for value in values:  # it grows on the way
+        if type(value) in _NEVER_NAN:
+            continue
         if isinstance(value, np.ndarray):
-            # The maximum is NaN if any element is, and it needs no temporary array.
-            if value.dtype.kind == "f" and value.size and math.isnan(value.max()):
+            # The maximum is NaN if any element is, and `argmax` is the quickest way to it.
+            if value.dtype.kind == "f" and value.size and math.isnan(value.item(value.argmax())):
                 return True
         elif isinstance(value, (float, np.floating)):
             if math.isnan(value):
                 return True
-        elif id(value) not in seen and not isinstance(value, (int, str, type, ModuleType)):
+        elif id(value) not in seen and not isinstance(value, (type, ModuleType)):
             seen.add(id(value))
             if isinstance(value, (list, tuple, deque)):
-                pending.extend(value)
+                values += value
             else:
                 members = value if isinstance(value, dict) else getattr(value, "__dict__", {})
-                pending.extend(members.values())
+                values += members.values()
     return False

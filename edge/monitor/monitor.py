@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterator, Mapping
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,8 @@ from hal.status import State, Status
 from hal.stream import Block, StreamInfo
 
 SNAPSHOT_VERSION = 1
+
+_NOT_ALERT = (State.DROWSY, State.ASLEEP, State.DISTRACTED)
 
 _log = logging.getLogger(__name__)
 
@@ -57,7 +58,11 @@ class Monitor:
         self._front_end = FrontEnd(info)
         self.frame = self._front_end.frame
         self._skipper = GapSkipper(self.frame, info.rate_hz) if skip_gaps else None
-        self._runner = DetectorRunner(detector_factories(info, config.detectors), replay=unattended)
+        self._runner = DetectorRunner(
+            detector_factories(info, config.detectors),
+            replay=unattended,
+            critical=config.fusion.alone,
+        )
         self.detectors, self.detectors_off = self._runner.detectors, self._runner.off
         self.readings = self._runner.readings  # of the detectors that have a value now
         self._fusion = Fusion(self.detectors, config.fusion)
@@ -105,10 +110,8 @@ class Monitor:
     def push(self, block: Block) -> Iterator[Update]:
         """Yields the updates that the block completes, two for each second of samples."""
         blocks = self._skipper.shorten(block) if self._skipper else (block,)
-        for frame in chain.from_iterable(map(self._front_end.push, blocks)):
-            with np.errstate(invalid="ignore"):  # some BLAS kernels raise it on finite numbers
-                update = self._update(frame)
-            yield update
+        for part in blocks:
+            yield from map(self._update, self._front_end.push(part))
 
     def acknowledge(self, repeated: bool = False) -> None:
         """The driver pressed the button. `repeated` says that this input keeps on pressing."""
@@ -134,20 +137,24 @@ class Monitor:
             "detectors": self._runner.snapshot(),
         }
 
+    @np.errstate(invalid="ignore")  # some BLAS kernels raise it on finite numbers
     def _update(self, frame: Frame) -> Update:
         self._presence.update(frame)
         has_signal = self._presence.has_signal
         if self._refit.is_refitted(frame, has_signal):
             self._runner.relearn()
         self._runner.update(frame, has_signal)
-        assessment = self._assess(has_signal)
-        acting = assessment._replace(distraction=self._fusion.acting_distraction(self.readings))
+        assessment = acting = self._assess(has_signal)
+        if assessment.distraction is not None:
+            distraction = self._fusion.acting_distraction(self.readings)
+            has_value, fatigue, asleep, _, doubtful = assessment
+            acting = Assessment(has_value, fatigue, asleep, distraction, doubtful)
         state, level = self._policy.step(frame.t, acting, self.parked or self.holds_warnings)
         if self._judges_early and state is State.ALERT:
             self._judges_early = self._is_learning()
             if self._judges_early:
                 state, assessment = State.LEARNING, assessment._replace(fatigue=None)
-        if state in (State.DROWSY, State.ASLEEP, State.DISTRACTED):
+        if state in _NOT_ALERT:
             self._runner.pause_learning()
         self._health.update(frame, state)
         self._refit.observe(state)
@@ -175,10 +182,11 @@ class Monitor:
         if not self._has_baseline and fatigue is not None:
             self._has_baseline, self._judges_early = True, asleep and self._is_learning()
         # A detector that is starting afresh must not end the warning that it raised.
-        recovering = self._fusion.can_warn(self._runner.recovering)
-        doubtful = recovering or not self._presence.looks_like_eeg
+        doubtful = not self._presence.looks_like_eeg
+        if recovering := self._runner.recovering:
+            doubtful |= self._fusion.can_warn(recovering)
         self.assessment = Assessment(has_signal, fatigue, asleep, distraction, doubtful)
-        if self._has_baseline or self._all_have_failed():
+        if fatigue is None and (self._has_baseline or self._all_have_failed()):
             self.assessment = self.assessment.after_learning()
         return self.assessment
 

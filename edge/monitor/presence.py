@@ -1,5 +1,7 @@
 """Whether there is any usable EEG."""
 
+from itertools import compress
+
 import numpy as np
 
 from edge.dsp.frame import Artifact, Frame
@@ -36,9 +38,7 @@ class SignalPresence:
 
     def _is_usable(self, frame: Frame) -> bool:
         """Once one channel is known to be noise, the others must show that they are not."""
-        if np.count_nonzero(frame.artifacts & _NOISE):
-            return self.looks_like_eeg
-        return bool(np.count_nonzero(frame.intact))
+        return self.looks_like_eeg if frame.any_artifacts & _NOISE else frame.intact_count > 0
 
 
 def _has_eeg_tilt(frame: Frame) -> bool:
@@ -46,8 +46,7 @@ def _has_eeg_tilt(frame: Frame) -> bool:
 
     Noise takes seconds to be mapped out, and until then it reads as a wide-awake driver.
     """
-    levels_db = frame.levels_db[frame.intact]
-    if not len(levels_db):
-        return False
-    tilts_db = levels_db[:, :3].max(axis=1) - levels_db[:, 3:].min(axis=1)
-    return bool(tilts_db.mean() >= EEG_WINDOW_TILT_DB)
+    total_db, rows = 0.0, frame.levels_db.tolist()
+    for delta, theta, alpha, sigma, emg in compress(rows, frame.intact.tolist()):
+        total_db += max(delta, theta, alpha) - (sigma if sigma < emg else emg)
+    return frame.intact_count > 0 and total_db >= EEG_WINDOW_TILT_DB * frame.intact_count

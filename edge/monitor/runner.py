@@ -17,8 +17,8 @@ FIRST_BACKOFF_S = 1.0  # from a failure to the restart; it doubles with each fai
 MAX_BACKOFF_S = 60.0
 STABLE_S = 30.0  # of running after a restart, before the fault ends and the back-off is reset
 RECOVERY_S = 15.0  # a restarted detector's moving averages take this long to fill again
-CHECK_UPDATES = 16  # between searches of a detector's state for NaN: 8 s
-SAVE_UPDATES = 4 * CHECK_UPDATES  # between copies of its baseline
+CHECK_UPDATES = 16  # between searches for NaN in a critical detector's state: 8 s
+SAVE_UPDATES = 4 * CHECK_UPDATES  # between those in any other, and between copies of a baseline
 LIVE_WAIT_S = 0.05  # the longest that one rebuild holds up the loop
 REPLAY_WAIT_S = 30.0  # a replay can wait, so that its result does not depend on the computer
 
@@ -36,22 +36,30 @@ class HeldReading:
 
     def __init__(self) -> None:
         self.reading: Reading | None = None
-        self._given_at_s = 0.0
+        self._given_at = 0  # updates
 
     def update(self, detector: Detector, frame: Frame, learn: bool) -> Reading | None:
         """Raises what the detector raises, and FloatingPointError for NaN or infinity."""
         fresh = detector.update(frame, learn)
-        if fresh is WITHDRAWN:
+        if fresh is None:
+            if self.reading and (frame.count - self._given_at) * frame.grid.hop_s > detector.hold_s:
+                self.reading = None
+        elif fresh is WITHDRAWN:
             self.reading = None
-        elif fresh is not None:
-            score, evidence = float(fresh.score), float(fresh.evidence)
-            if not (math.isfinite(score) and math.isfinite(evidence)):
-                raise FloatingPointError("its value is NaN or infinite")
-            self.reading = Reading(score, min(max(evidence, 0.0), 100.0), bool(fresh.asleep))
-            self._given_at_s = frame.t
-        elif frame.t - self._given_at_s > detector.hold_s:
-            self.reading = None
+        else:
+            self.reading, self._given_at = _checked(fresh), frame.count
         return self.reading
+
+
+def _checked(reading: Reading) -> Reading:
+    """In Python's own types, and with its evidence in range."""
+    score, evidence, asleep = reading.score, reading.evidence, reading.asleep
+    if not (math.isfinite(score) and math.isfinite(evidence)):
+        raise FloatingPointError("its value is NaN or infinite")
+    is_plain = type(score) is type(evidence) is float and type(asleep) is bool
+    if is_plain and type(reading) is Reading and 0.0 <= evidence <= 100.0:
+        return reading
+    return Reading(float(score), min(max(float(evidence), 0.0), 100.0), bool(asleep))
 
 
 class _Rebuild(Thread):
@@ -97,18 +105,27 @@ class DetectorRunner:
     """Owns the detectors' failures, stale values, snapshots and baselines.
 
     `factories` build the detectors, by name. One that raises `DetectorOff` is listed in `off`, and
-    a `ConfigError` is passed on. With `replay`, a restart is waited for.
+    a `ConfigError` is passed on. With `replay`, a restart is waited for. The `critical` ones are
+    checked more often.
     """
 
-    def __init__(self, factories: Mapping[str, Factory], *, replay: bool = False) -> None:
+    def __init__(
+        self,
+        factories: Mapping[str, Factory],
+        *,
+        replay: bool = False,
+        critical: Container[str] = (),
+    ) -> None:
         self.detectors: dict[str, Detector] = {}  # a restart replaces the object
         self.off: dict[str, str] = {}  # why each of the others does not run
         self.readings: dict[str, Reading] = {}  # of the detectors that have a value now
         self.started_drowsy = False
         self.learnt_s = 0.0  # of signal that the baselines could learn from
         self._slots: list[_Slot] = []
+        self._critical = critical
         self._wait_s = REPLAY_WAIT_S if replay else LIVE_WAIT_S
         self._t = self._learn_from_s = 0.0
+        self._recovering_until_s = -math.inf  # the latest of any detector's
         for name, build in factories.items():
             slot = _Slot(name, build, len(self._slots))
             try:
@@ -137,12 +154,14 @@ class DetectorRunner:
     @property
     def recovering(self) -> list[str]:
         """The detectors that lost a value to a failure just now, and may yet read too low."""
+        if self._t >= self._recovering_until_s:
+            return []
         return [slot.name for slot in self._slots if self._t < slot.recovering_until_s]
 
     def update(self, frame: Frame, has_signal: bool, may_learn: bool = True) -> None:
         """Gives the frame to every detector. With no signal, none learns and none has a value."""
         self._t = frame.t
-        learn = may_learn and has_signal and frame.t >= self._learn_from_s
+        learn = may_learn and has_signal and self._t >= self._learn_from_s
         self.learnt_s += learn * frame.grid.hop_s
         self.readings.clear()
         self.started_drowsy = False
@@ -222,8 +241,11 @@ class DetectorRunner:
         reading = slot.held.update(detector, frame, learn)
         turn = frame.count + slot.phase
         if turn % CHECK_UPDATES == 0:
-            self._check(slot, save=not slot.saved or turn % SAVE_UPDATES == 0)
-        self.started_drowsy |= bool(detector.started_drowsy)
+            save = turn % SAVE_UPDATES == 0 or (not slot.saved and bool(detector.snapshot()))
+            if save or slot.name in self._critical:
+                self._check(slot, save)
+        if detector.started_drowsy:
+            self.started_drowsy = True
         if slot.fault and reading is not None:
             if frame.t >= slot.stable_at_s:
                 slot.fault, slot.backoff_s = None, FIRST_BACKOFF_S
@@ -262,7 +284,7 @@ class DetectorRunner:
             _log.debug("where %s failed", slot.name, exc_info=error)
         slot.fault = Fault(f"detectors.{slot.name}", FaultKind.FAILED, cause, _RESTARTING)
         if slot.held.reading is not None:
-            slot.recovering_until_s = self._t + RECOVERY_S
+            slot.recovering_until_s = self._recovering_until_s = self._t + RECOVERY_S
         self._restart(slot, self._t + slot.backoff_s)
         slot.backoff_s = min(2 * slot.backoff_s, MAX_BACKOFF_S)
 

@@ -138,6 +138,15 @@ def test_nan_hidden_in_the_state_is_found_and_never_kept_as_a_baseline():
     assert rig.detector.restored == [(16, True)]
 
 
+@pytest.mark.parametrize(("name", "within_s"), [("fast", 8), ("idle", 32)])
+def test_nan_is_found_soonest_in_a_detector_that_warns_alone(trip, name, within_s):
+    drive = trip({"fast": Script(nan_free=True), "idle": Script(nan_free=True)})
+    drive.drive(33)
+    drive.monitor.detectors[name].hidden = math.nan
+    drive.drive(within_s)
+    assert [fault.part for fault in drive.monitor.faults] == [f"detectors.{name}"]
+
+
 def test_a_detector_may_keep_nan_on_purpose_but_not_in_its_baseline():
     rig = Rig()
     rig.detector.empty_slots = np.full(3, np.nan)
