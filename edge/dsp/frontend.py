@@ -60,7 +60,7 @@ class FrontEnd:
             self._mend(hop, energies, absence)
         filtered = self._filter.step()
         if self._ride_noise:
-            self._ride_noise.cancel(hop.motion, filtered[: self._channels])
+            self._ride_noise.cancel(hop, filtered[: self._channels])
         frame.history.push(filtered)
         frame.waveform.update(frame.history)
         levels_db = self._take_spectrum()

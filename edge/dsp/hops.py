@@ -7,6 +7,8 @@ import numpy as np
 
 from hal.stream import Block, Floats, Mask, StreamInfo
 
+AXES = 6  # of motion: the gyroscope's three, then the accelerometer's
+
 _IMPOSSIBLE_UV = 1e7  # 10 V: no amplifier gives it, and its square would overflow later
 _BUFFER_VALUES = 8192  # a long block is converted this many values at a time
 
@@ -17,7 +19,8 @@ class Hop(NamedTuple):
     microvolts: Floats
     earlier_uv: Floats  # the same, one sample earlier
     railed: Mask
-    motion: Floats  # the gyroscope's three axes, then the accelerometer's
+    motion: Floats
+    earlier_motion: Floats
 
 
 class HopBuffer:
@@ -27,12 +30,12 @@ class HopBuffer:
         self.has_motion = False  # whether any block has brought some
         self._length = length
         self._capacity = length * max(1, _BUFFER_VALUES // (info.rows * length))
-        # The first column holds the sample before the others.
-        self._store = np.full((info.rows, 1 + self._capacity), np.nan, np.float32)
-        self._microvolts = self._store[:, 1:]
+        # The motion's rows come last. The first column holds the sample before the others.
+        self._store = np.full((info.rows + AXES, 1 + self._capacity), np.nan, np.float32)
+        self._microvolts, self._motion = np.split(self._store[:, 1:], [info.rows])
+        earlier_uv, earlier_motion = np.split(self._store, [info.rows])
         self._railed = np.zeros((info.rows, self._capacity), np.bool_)
-        self._motion = np.full((6, self._capacity), np.nan, np.float32)
-        arrays = (self._microvolts, self._store, self._railed, self._motion)
+        arrays = (self._microvolts, earlier_uv, self._railed, self._motion, earlier_motion)
         self._hops = [
             Hop._make(array[:, start : start + length] for array in arrays)
             for start in range(0, self._capacity, length)

@@ -9,10 +9,10 @@ import numpy as np
 from edge.dsp.buffers import Ring
 from edge.dsp.filters import BandPass
 from edge.dsp.grid import Grid
+from edge.dsp.hops import AXES, Hop
 from edge.dsp.spectra import periodogram
 from hal.stream import Floats
 
-AXES = 6  # the gyroscope's three, then the accelerometer's
 STILL_DPS, STILL_G = 2.0, 0.006  # RMS; a still head and the sensors' own noise stay below
 TAPS, TAP_S = 7, 0.016
 FIT_TIME_S = 20.0
@@ -22,7 +22,11 @@ UNEXPLAINED_SHARE = 0.15  # of the cancelled power is taken to remain: the coupl
 LEAST_GAIN = 0.15
 SPECTRUM_TIME_S = 4.0
 
-_STILL = np.array([[STILL_DPS]] * 3 + [[STILL_G]] * 3, np.float32)
+_IMPOSSIBLE_STEP = 1e5  # times a still sensor's RMS
+_ONE, _OUTLIER_UV, _UNEXPLAINED_SHARE, _LEAST_GAIN, _NEVER_DENORMAL = (
+    np.array(constant, np.float32)
+    for constant in (1, OUTLIER_UV, UNEXPLAINED_SHARE, LEAST_GAIN, 1e-9)
+)
 
 
 class RideNoiseCanceller:
@@ -31,33 +35,44 @@ class RideNoiseCanceller:
     def __init__(self, channels: int, input_rate_hz: float, basis: Floats) -> None:
         grid = Grid.for_rate(input_rate_hz)
         self._filter = BandPass(AXES, input_rate_hz)
-        self._last = np.full((AXES, 1), np.nan, np.float32)
+        self._still = np.repeat(
+            np.array([[STILL_DPS]] * 3 + [[STILL_G]] * 3, np.float32), grid.input_hop, 1
+        )
         step = round(TAP_S * grid.rate_hz)
         self._motion = Ring(AXES, grid.hop + step * (TAPS - 1))
         self._taps = np.arange(TAPS)[:, None] * step + np.arange(grid.hop)
-        self._ridge = RIDGE * np.eye(AXES * TAPS, dtype=np.float32)
-        self._covariance = np.zeros_like(self._ridge)
-        self._cross = np.zeros((channels, AXES * TAPS), np.float32)
+        inputs = AXES * TAPS
+        self._ridge = RIDGE * np.eye(inputs, dtype=np.float32)
+        # One above the other, so that one product updates the covariance and the cross-covariance.
+        self._series = np.zeros((inputs + channels, grid.hop), np.float32)
+        self._regressors, self._target = np.split(self._series, [inputs])
+        self._products = np.zeros((inputs + channels, inputs), np.float32)
+        self._covariance, self._cross = np.split(self._products, [inputs])
+        self._keep = np.array(1 - grid.hop_s / FIT_TIME_S, np.float32)
+        self._gain = np.array(grid.hop_s / FIT_TIME_S / grid.hop, np.float32)
         self._weights = np.zeros_like(self._cross)
         self._cancelled = Ring(channels, len(basis))
         self._basis = basis
-        self._mean_power = np.zeros((2, channels, basis.shape[1] // 2), np.float32)
-        self._grid = grid
+        self._mean_cancelled = np.zeros((channels, basis.shape[1] // 2), np.float32)
+        self._mean_power = np.zeros_like(self._mean_cancelled)
+        self._follow = np.array(grid.hop_s / SPECTRUM_TIME_S, np.float32)
+        self._active_updates = grid.updates(FIT_TIME_S)
         self._active_for = 0
 
     @property
     def is_active(self) -> bool:
         return self._active_for > 0
 
-    def cancel(self, motion: Floats, eeg: Floats) -> None:
-        """Subtracts from one update's filtered `eeg`. `motion` is NaN where it is unknown."""
-        steps = np.diff(motion, prepend=self._last) / _STILL
-        self._last[:] = motion[:, -1:]
-        self._filter.differences[:] = np.where(np.abs(steps) < 1e5, steps, 0.0)
+    def cancel(self, hop: Hop, eeg: Floats) -> None:
+        """Subtracts from one update's filtered `eeg`."""
+        steps = np.subtract(hop.motion, hop.earlier_motion, self._filter.differences)
+        steps /= self._still
+        if not np.vdot(steps, steps) < _IMPOSSIBLE_STEP**2:  # NaN too, where motion is unknown
+            steps[~(np.abs(steps) < _IMPOSSIBLE_STEP)] = 0.0
         moved = self._filter.step()
         self._motion.push(moved)
-        if np.vecdot(moved, moved).max() > self._grid.hop:
-            self._active_for = self._grid.updates(FIT_TIME_S)
+        if max(np.vecdot(moved, moved).tolist()) > moved.shape[1]:
+            self._active_for = self._active_updates
         elif self._active_for:
             self._active_for -= 1
         if self._active_for:
@@ -70,20 +85,22 @@ class RideNoiseCanceller:
         if not self._active_for:
             return
         cancelled = periodogram(self._cancelled.last(len(self._basis)), self._basis)
-        follow = self._grid.hop_s / SPECTRUM_TIME_S
-        self._mean_power += follow * (np.stack([cancelled, power]) - self._mean_power) + 1e-9
-        left = UNEXPLAINED_SHARE * self._mean_power[0] / self._mean_power[1]
-        power *= np.maximum(1 - left, LEAST_GAIN)
+        for mean, now in ((self._mean_cancelled, cancelled), (self._mean_power, power)):
+            mean += self._follow * (now - mean) + _NEVER_DENORMAL
+        left = _UNEXPLAINED_SHARE * self._mean_cancelled / self._mean_power
+        power *= np.maximum(_ONE - left, _LEAST_GAIN)
 
     def _fit(self, eeg: Floats) -> Floats:
         """The fit includes this update, so that a new vibration is cancelled from its start."""
-        hop, follow = self._grid.hop, self._grid.hop_s / FIT_TIME_S
-        regressors = self._motion.last(self._motion.capacity)[:, self._taps].reshape(-1, hop)
-        expected = self._weights @ regressors
-        target = expected + np.clip(eeg - expected, -OUTLIER_UV, OUTLIER_UV)
-        self._covariance += follow * (regressors @ regressors.T / hop - self._covariance)
-        self._cross += follow * (target @ regressors.T / hop - self._cross)
+        regressors, recent = self._regressors, self._motion.last(self._motion.capacity)
+        recent.take(self._taps, 1, regressors.reshape(AXES, TAPS, -1), "clip")
+        expected = self._weights.dot(regressors)
+        error = np.minimum(np.maximum(eeg - expected, -_OUTLIER_UV), _OUTLIER_UV)
+        np.add(expected, error, self._target)
+        self._products *= self._keep
+        self._products += self._gain * self._series.dot(regressors.T)
         # The ridge grows with the covariance, or float32 could not hold a violent motion's.
-        ridge = self._ridge * (1 + 1e-5 * self._covariance.trace())
-        self._weights[:] = np.linalg.solve(self._covariance + ridge, self._cross.T).T
-        return self._weights @ regressors
+        ridge = self._ridge * (1 + 1e-5 * sum(self._covariance.diagonal().tolist()))
+        self._weights[...] = np.linalg.solve(self._covariance + ridge, self._cross.T).T
+        cancelled: Floats = self._weights.dot(regressors)
+        return cancelled
