@@ -8,6 +8,7 @@ import sys
 
 import click
 
+from edge.service.deferred_import import SELDOM_USED, defer_import
 from hal.errors import WakelineError
 from hal.extras import missing_extra
 
@@ -45,6 +46,9 @@ class _LazyGroup(click.Group):
         if cmd_name not in COMMANDS:
             return None
         module = f"edge.cli.commands.{COMMANDS[cmd_name][0]}.{cmd_name.replace('-', '_')}"
+        if cmd_name == "run":
+            for name in SELDOM_USED:
+                defer_import(name)
         gc.disable()  # what imports make lasts: sweeping it slows the start, and later an update
         try:
             command: click.Command = importlib.import_module(module).command

@@ -37,6 +37,12 @@ def plain_name(name: str) -> str:
     return "-".join(name.lower().replace("_", " ").replace("+", " ").split())
 
 
+def device_name(source: str) -> str:
+    """The registry's name for the DEVICE of a source. Nothing is imported."""
+    name = plain_name(source.partition(":")[0])
+    return ALIASES.get(name, name)
+
+
 def parse_source(source: str | None) -> tuple[HeadsetSpec, str | None]:
     """The headset and the address that `DEVICE[:ADDRESS]` names."""
     if not source or not source.strip():
@@ -56,7 +62,7 @@ def headset_names() -> list[str]:
 
 def load_headset(typed: str) -> HeadsetSpec:
     """Raises ConfigError for an unknown name, or a plug-in that cannot be used."""
-    name = ALIASES.get(plain_name(typed), plain_name(typed))
+    name = device_name(typed)
     if name in HEADSETS:
         return cast(HeadsetSpec, pkgutil.resolve_name(HEADSETS[name]))
     known = {plain_name(each): each for each in headset_names()}

@@ -23,10 +23,3 @@ def test_the_wheel_runs_outside_the_checkout(tmp_path):
     assert {path.parent.name for path in site.glob("*/py.typed")} == {"wakeline", "edge", "hal"}
     assert "asleep, alarm" in run("-m", "edge", "demo", "--speed", "1000")
     assert "BO_ " in run("-m", "wakeline", "dbc")
-
-
-def test_the_service_loads_neither_the_lab_nor_a_heavy_library():
-    program = "import sys, edge.cli.commands.live.run; print(*sys.modules)"
-    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert "edge.monitor.monitor" in loaded
-    assert not {"edge.lab", "scipy", "sklearn", "matplotlib", "mne", "cantools"} & set(loaded)

@@ -16,6 +16,7 @@ from rich.console import Console, RenderableType
 from rich.text import Text
 
 from edge.cli.views.live import LiveView
+from edge.cli.views.terminal import is_foreground
 from edge.config import Config
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
@@ -54,14 +55,6 @@ def with_speaker(config: Config) -> Config:
     if has_sounder(config) or not can_play(DEFAULT_SPEAKER):
         return config
     return config.model_copy(update={"sound": SoundSettings(device=DEFAULT_SPEAKER)})
-
-
-def is_foreground(descriptor: int) -> bool:
-    """Whether it is a terminal that this process may use: a background job may not."""
-    try:
-        return os.tcgetpgrp(descriptor) == os.getpgrp()
-    except OSError:  # not the controlling terminal, so there is no job control
-        return os.isatty(descriptor)
 
 
 class Desk:

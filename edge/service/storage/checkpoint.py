@@ -3,7 +3,6 @@
 It lives in the runtime folder, in memory: it costs the card nothing, and outlives a full disk.
 """
 
-import hashlib
 import math
 import os
 import time
@@ -28,6 +27,8 @@ class Checkpoint:
     def __init__(
         self, folder: Path, identity: str, monotonic: Callable[[], float] = time.monotonic
     ) -> None:
+        import hashlib  # here, once the run has decided whether it loads OpenSSL
+
         name = hashlib.sha256(os.fsencode(identity)).hexdigest()[:16]
         self._path = folder / f"baseline-{name}.json"
         self._alarm_path = folder / f"alarm-{name}.json"  # apart: it is small, and cannot wait

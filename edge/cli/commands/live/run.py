@@ -3,8 +3,6 @@
 import faulthandler
 import json
 import logging
-import os
-import select
 import signal
 import sys
 from collections.abc import Callable, Container
@@ -14,12 +12,13 @@ from pathlib import Path
 import click
 
 from edge.cli.options import SEARCH_S, config_option, source_option, with_source
-from edge.cli.views.desk import Desk, is_foreground, log_held_back, with_speaker
+from edge.cli.views.terminal import enter_was_pressed, has_keys
 from edge.config import Config, load_config
 from edge.monitor.update import Update
 from edge.service.daemon import Daemon
 from edge.service.journal import LineWriter, logging_to_stderr
 from edge.service.systemd import Notifier
+from edge.service.unused_libraries import leave_out_unused_libraries
 from edge.service.waiting import SourceWait, StoppedWhileWaiting
 from edge.service.wording import as_duration, describe, describe_inability, describe_service
 from hal.errors import DeviceError
@@ -50,12 +49,16 @@ def command(config_path: Path | None, source: str | None, jsonl: bool, wait: boo
     """
     faulthandler.enable()  # the watchdog's SIGABRT then shows where the loop hung
     config, notifier = with_source(load_config(config_path), source), Notifier()
+    leave_out_unused_libraries(config)
     if wait is None:
         wait = config_path is not None or notifier.is_supervised
-    is_at_desk = sys.stdout.isatty() and not (jsonl or notifier.is_supervised)
-    if is_at_desk:
+    desk = None
+    if sys.stdout.isatty() and not (jsonl or notifier.is_supervised):
+        # Imported here, since rich takes 2 MiB and only a terminal needs it.
+        from edge.cli.views.desk import Desk, log_held_back, with_speaker
+
         config = with_speaker(config)
-    desk = Desk(config) if is_at_desk else None
+        desk = Desk(config)
     draws = desk is not None and desk.draws
     daemon = Daemon(config, config_path, notifier)
     for number in _STOP_SIGNALS:
@@ -77,7 +80,7 @@ def command(config_path: Path | None, source: str | None, jsonl: bool, wait: boo
                 desk.show(update, faults)
             if not draws:
                 show(update, faults)
-            if _enter_was_pressed():
+            if enter_was_pressed():
                 run.acknowledge()
             if output.is_broken:
                 daemon.close(requested=False)
@@ -118,16 +121,7 @@ def _view(
         if is_service:
             log.info("%s", words)
         else:
-            hint = ": press Enter to acknowledge" if level is Level.ALARM and _has_keys() else ""
+            hint = ": press Enter to acknowledge" if level is Level.ALARM and has_keys() else ""
             output.write(f"{as_duration(update.t)}  {words}{hint}")
 
     return show_changes
-
-
-def _has_keys() -> bool:
-    """A background job that read its terminal would be suspended."""
-    return is_foreground(0)
-
-
-def _enter_was_pressed() -> bool:
-    return _has_keys() and bool(select.select([0], [], [], 0)[0]) and bool(os.read(0, 1024))
