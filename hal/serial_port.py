@@ -67,9 +67,9 @@ class SerialPort:
                 select.select([self._port], [], [], wait_s)
             else:
                 self._stop.wait(wait_s)
-            data = piece = self._port.read(_MAX_READ_BYTES)
+            data = piece = self._read_now()
             while len(piece) >= _FULL_BYTES and len(data) < _MAX_READ_BYTES:
-                piece = self._port.read(_MAX_READ_BYTES)
+                piece = self._read_now()
                 data += piece
         line_bytes = (time.monotonic() - began_s) * self._port.baudrate / _BITS_PER_BYTE
         self._has_backlog = len(data) > max(_BACKLOG_BYTES, 2 * line_bytes)
@@ -107,6 +107,18 @@ class SerialPort:
             if self._unproven_lines and self._hides_backlog:
                 self._fill_with_blank_lines()
         return not self._unproven_lines
+
+    def _read_now(self) -> bytes:
+        """As pyserial's read with no time-out, at a fraction of its cost."""
+        descriptor = self.fileno()
+        try:
+            if not select.select([descriptor], [], [], 0)[0]:
+                return b""
+            if data := os.read(descriptor, _MAX_READ_BYTES):
+                return data
+        except BlockingIOError:
+            return b""
+        raise OSError(errno.ENODEV, "a port that is ready and gives nothing was unplugged")
 
     def _write_now(self, data: bytes) -> int:
         try:

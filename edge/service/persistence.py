@@ -20,9 +20,9 @@ from hal.faults import Fault, FaultKind
 from hal.stream import Block, StreamInfo
 
 SYNC_EVERY_S = 2.0  # with a raw record's second, this leaves a slow card 2 of the 5 s allowed
-CHECKPOINT_EVERY_S = 2.0
+CHECKPOINT_EVERY_S = 10.0  # a baseline changes slowly, and one save costs several updates' CPU
 ALARM_EVERY_S = 30.0  # it is saved at each change too; this keeps it from growing too old to resume
-PROFILE_EVERY_S = 30.0  # a baseline changes slowly, and each save wears the card
+PROFILE_EVERY_S = 30.0  # each save wears the card
 _PROFILE_WAIT_S = 3.0  # monitoring starts without the profile rather than wait for a bad card
 _BACKLOG_ITEMS = 4096  # blocks and log lines: a minute or more of them
 
@@ -110,6 +110,7 @@ class Storage:
     def keep_calibration(self, profile: Document) -> None:
         """`has_saved_calibration` says when it is on the disk."""
         self._own_profile, self.has_saved_calibration = profile, False
+        self._checkpointed_s = -math.inf
         if self.driver:
             self._profiles.put(profile)
 

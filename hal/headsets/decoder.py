@@ -126,10 +126,14 @@ class Decoder(ABC):
             self._end_run()
             self._off_skin = off_skin
 
+    def _counts(self, samples: list[Sequence[float]]) -> NDArray[np.int32] | Floats:
+        """(inputs, n), from what `_add` was given."""
+        return np.array(samples, self._dtype).T  # type: ignore[return-value]
+
     def _end_run(self) -> None:
         if not self._samples:
             return
-        counts: NDArray[np.int32] | Floats = np.array(self._samples, self._dtype).T  # type: ignore[assignment]
+        counts = self._counts(self._samples)
         off_skin = None if self._off_skin is None else np.array(self._off_skin)
         gyro, accel = _motion(self._gyros), _motion(self._accels)
         self._runs.append(
@@ -144,9 +148,12 @@ def _motion(readings: list[Sequence[float]]) -> Floats | None:
     return np.array(readings, np.float32).T
 
 
-def int24s(data: bytes | bytearray) -> list[int]:
+def int24s(data: bytes | bytearray) -> NDArray[np.int32]:
     """Big-endian signed 24-bit numbers."""
-    return [int.from_bytes(data[at : at + 3], signed=True) for at in range(0, len(data), 3)]
+    # Each is read as 32 bits, with the byte after it, which the shift then drops.
+    padded = np.ndarray(len(data) // 3, ">i4", data + b"\0", strides=3)
+    counts: NDArray[np.int32] = padded >> 8
+    return counts
 
 
 def bit_fields(data: bytes, bits: int, count: int) -> list[int]:

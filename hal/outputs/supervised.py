@@ -1,8 +1,9 @@
 """Drives one output under the device supervisor."""
 
-import threading
+import queue
 import time
 from collections.abc import Callable
+from contextlib import suppress
 
 from hal.faults import Fault, FaultKind
 from hal.outputs.base import Cue, OutputContext
@@ -27,12 +28,14 @@ class SupervisedOutput:
         self, output: ConfiguredOutput, context: OutputContext, current_cue: Callable[[], Cue]
     ) -> None:
         self._output, self._context, self._current_cue = output, context, current_cue
-        self._woken = threading.Event()
+        # Waiting on this costs less than on an Event, which is written in Python.
+        self._wake_ups: queue.SimpleQueue[None] = queue.SimpleQueue()
         self.supervisor = Supervisor(output.name, self._serve, LIMITS, output.explain)
 
     def wake(self) -> None:
         """Have it show the current cue now."""
-        self._woken.set()
+        if self._wake_ups.empty():
+            self._wake_ups.put(None)
 
     def stop(self) -> None:
         self.supervisor.stop()
@@ -47,5 +50,5 @@ class SupervisedOutput:
             worker.report(Fault.from_error(name, problem, FaultKind.DEGRADED) if problem else None)
             wait_s = min(MAX_WAIT_S, wait_s)
             if worker.heartbeat(wait_s + LIMITS.call_s):
-                self._woken.wait(wait_s)
-                self._woken.clear()
+                with suppress(queue.Empty):
+                    self._wake_ups.get(timeout=max(wait_s, 0.0))

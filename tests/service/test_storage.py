@@ -65,6 +65,15 @@ def test_the_baseline_is_resumed_after_a_crash_even_with_no_disk(tmp_path):
     assert open_storage().resume == BASELINE
 
 
+def test_a_calibration_does_not_wait_for_the_next_checkpoint():
+    store, calibrated = open_storage(), {"alpha": [3.0, 4.0]}
+    store.keep_baseline(lambda: BASELINE)
+    store.keep_calibration(calibrated)
+    store.keep_baseline(lambda: calibrated)
+    store.close(crashed=True)
+    assert open_storage().resume == calibrated
+
+
 def test_a_checkpoint_is_not_for_a_later_trip_another_boot_or_a_second_run(tmp_path, monkeypatch):
     def load(at_s, identity="one"):
         checkpoint = Checkpoint(tmp_path, identity, lambda: at_s)
@@ -89,7 +98,7 @@ def test_fault_18_a_profile_is_whole_or_ignored(stored, monkeypatch):
     profiles.save_profile(path, BASELINE)
     content = path.read_bytes()
     with monkeypatch.context() as cut:
-        cut.setattr(json, "dump", lambda _, file: (file.write("{"), os.close(-1)))
+        cut.setattr(os, "fsync", lambda draft: (os.ftruncate(draft, 1), os.close(-1)))
         with pytest.raises(OSError, match="Bad file"):
             profiles.save_profile(path, {"alpha": []})
     assert profiles.load_profile(path) == BASELINE

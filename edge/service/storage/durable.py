@@ -50,11 +50,11 @@ def try_lock(path: Path, *, create: bool = False) -> int | None:
 
 def write_document(path: Path, version: int, content: Document) -> None:
     """Replaces the file in one step: a reader finds the old content or the new."""
-    document = {"version": version, "crc32": _checksum(content), "content": content}
+    text = json.dumps(content)  # once, for the checksum and the file
     descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
     try:
         with os.fdopen(descriptor, "w") as file:
-            json.dump(document, file)
+            file.write(f'{{"version": {version}, "crc32": {_checksum(text)}, "content": {text}}}')
             file.flush()
             os.fsync(descriptor)
         Path(draft).replace(path)
@@ -72,11 +72,12 @@ def read_document(path: Path, version: int) -> Document | None:
         with path.open("rb") as file:
             document = json.loads(file.read(_MAX_DOCUMENT_BYTES))
         content = document["content"]
-        intact = document["version"] == version and document["crc32"] == _checksum(content)
+        checksum = _checksum(json.dumps(content))
+        intact = document["version"] == version and document["crc32"] == checksum
     except (OSError, ValueError, KeyError, TypeError, RecursionError):
         return None
     return content if intact and isinstance(content, dict) else None
 
 
-def _checksum(content: object) -> int:
-    return zlib.crc32(json.dumps(content).encode())
+def _checksum(text: str) -> int:
+    return zlib.crc32(text.encode())

@@ -8,6 +8,10 @@ from contextlib import closing
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from hal.errors import DeviceError
 from hal.headsets.base import BATCH_S, FoundDevice, HeadsetSpec, Scan
@@ -54,7 +58,7 @@ class CytonDecoder(Decoder):
         self._daisy = daisy
         self._buffer = bytearray()
         self._packets, self._pairs = Counter(256), Counter(128)
-        self._first_half: list[int] | None = None
+        self._first_half: bytearray | None = None
         self._accel_bytes = bytearray(6)
 
     def feed(self, data: bytes, channel: str = "") -> None:
@@ -90,7 +94,7 @@ class CytonDecoder(Decoder):
         )
 
     def _decode(self, packet: bytearray) -> None:
-        number, counts = packet[1], int24s(packet[2:26])
+        number, counts = packet[1], packet[2:26]
         missed = self._packets.missed_before(number)
         self._decode_aux(packet[26:32], packet[32] - STOP)
         if not self._daisy:
@@ -103,6 +107,10 @@ class CytonDecoder(Decoder):
                 self._skip(self._pairs.missed_before(number // 2))
                 self._add(self._first_half + counts)
             self._first_half = None
+
+    def _counts(self, samples: list[Any]) -> NDArray[np.int32]:
+        """A sample is kept as its bytes, so that a whole run is converted at once."""
+        return int24s(b"".join(samples)).reshape(len(samples), -1).T
 
     def _decode_aux(self, aux: bytearray, kind: int) -> None:
         if kind in (3, 4):  # time-stamped packets carry the reading a byte at a time

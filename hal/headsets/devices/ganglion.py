@@ -59,7 +59,7 @@ class Firmware2Decoder(_GanglionDecoder):
             return  # higher ids are impedance and text
         if data[0] == 0:
             self._skip(0 if self._given is None else self._TURN - self._given)
-            self._last, self._given = int24s(data[1:13]), 1
+            self._last, self._given = int24s(data[1:13]).tolist(), 1
             self._add(self._last)
             return
         is_19_bit, place = divmod(data[0] - 1, PACKETS_A_TURN)
