@@ -9,6 +9,7 @@ drowsiness pauses the baselines.
 import sys
 import tempfile
 from collections import Counter
+from copy import copy
 from functools import lru_cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -43,10 +44,11 @@ AWAKE = ("awake-epoc", "awake-muse", "awake-memory", "awake-screen", "awake-game
 @lru_cache(1)
 def light_frames(path):
     """What the spectral shape reads of each frame, kept so that the front end runs once."""
-    recording, kept = open_recording(path), ("power", "clean", "intact")
+    recording = open_recording(path)
+    kept = ("t", "count", "power", "clean", "clean_count", "intact_count")
     front_end = FrontEnd(recording.info)
     return [
-        SimpleNamespace(t=f.t, count=f.count, **{name: getattr(f, name).copy() for name in kept})
+        SimpleNamespace(**{name: copy(getattr(f, name)) for name in kept})
         for block in recording.blocks()
         for f in front_end.push(block)
     ]

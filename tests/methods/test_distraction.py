@@ -11,6 +11,7 @@ from edge.detectors.svd.detector import Svd, SvdSettings
 from edge.detectors.svd.driver_calibration import DistractionCalibration
 from edge.monitor.detector_state import restore_snapshot
 from edge.monitor.monitor import Monitor
+from edge.monitor.runner import HeldReading
 from hal.recordings import open_recording
 from hal.status import Level, State
 from hal.stream import Block, StreamInfo
@@ -135,9 +136,10 @@ def test_a_refitted_headset_gets_a_new_baseline_and_keeps_the_calibration(data):
     info, microvolts = workload(data, CYTON)
     detector = Svd(info, SvdSettings())
     restore_snapshot(detector, calibrated(info, microvolts).into_snapshot(), same_trip=False)
+    held = HeldReading()
     for frame in frames(info, microvolts):
         if frame.t // 1 == 190:
             detector.relearn()
-        reading = detector.update(frame, learn=True)
+        reading = held.update(detector, frame, learn=True)
     assert reading.evidence < 50
     assert "calibration" in detector.snapshot()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from edge.detectors.rpca.detector import Rpca, RpcaSettings, rearmost
+from edge.detectors.rpca.detector import ITERATIONS, Rpca, RpcaSettings, rearmost
 from edge.detectors.rpca.epochs import EpochShaper, lapse_index
 from edge.detectors.rpca.low_rank import SlidingDecomposition, decompose
 from edge.dsp.bands import RPCA_BANDS_HZ
@@ -56,15 +56,15 @@ def test_a_matrix_of_zeros_has_parts_of_zeros():
     assert not np.any(decompose(np.zeros((5, 3))))
 
 
-@pytest.mark.parametrize(("iterations", "within_db"), [(6, 0.25), (100, 0.06)])
-def test_the_sliding_form_follows_the_whole_solution_of_its_window(iterations, within_db):
+@pytest.mark.parametrize("at_once", [1, 4])
+@pytest.mark.parametrize(("iterations", "within_db"), [(ITERATIONS, 0.25), (100, 0.06)])
+def test_the_sliding_form_follows_the_whole_solution_of_its_window(iterations, within_db, at_once):
     epochs, sliding = eeg_epochs(20), SlidingDecomposition(12, 2 * 192)
-    for epoch in epochs:
-        sliding.add(epoch.ravel())
-        for _ in range(iterations):
-            sliding.iterate()
-    whole = decompose(epochs[-12:].reshape(12, -1).astype(float))[1][-1]
-    found, expected = (SHAPER.band_db(s.reshape(2, -1)) for s in (sliding.newest_sparse, whole))
+    for batch in epochs.reshape(-1, at_once, 2 * 192):
+        sliding.add(batch)
+        sliding.iterate(iterations)
+    whole = decompose(epochs[-12:].reshape(12, -1).astype(float))[1][-at_once:]
+    found, expected = (SHAPER.band_db(s.reshape(-1, 192)) for s in (sliding.newest_sparse, whole))
     assert np.abs(found - expected).mean() < within_db
 
 

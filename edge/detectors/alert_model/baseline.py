@@ -1,6 +1,8 @@
 """The search for a channel's alert model, and the check for a drowsy start."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -43,8 +45,19 @@ class _Model:
         return sum(float(normal.mean.mean()) for normal in self.normals) / len(BANDS)
 
     def distances(self, epoch: Floats) -> list[float]:
-        bands = zip(self.normals, BANDS, self.usual, strict=True)
-        return [float(normal.distance(epoch[band])) - usual for normal, band, usual in bands]
+        mean, whitener = self._joined
+        white = (epoch - mean).dot(whitener).tolist()
+        bands = zip(BANDS, self.usual, strict=True)
+        return [math.hypot(*white[band]) - usual for band, usual in bands]
+
+    @cached_property
+    def _joined(self) -> tuple[Floats, Floats]:
+        """The bands' means, and their whiteners as the blocks of one matrix."""
+        size = len(FREQUENCIES_HZ)
+        mean, whitener = np.zeros(size, np.float32), np.zeros((size, size), np.float32)
+        for normal, band in zip(self.normals, BANDS, strict=True):
+            mean[band], whitener[band, band] = normal.mean, normal.whitener
+        return mean, whitener
 
     def differs(self, other: "_Model", min_shift: float) -> bool:
         shifts = map(mean_shift, self.normals, other.normals)
@@ -92,6 +105,9 @@ class ModelSearch:
         self._learnt_count = self._following_count = 0
         self._following_alert = True
 
+    def wants_epoch(self, learn: bool) -> bool:
+        return self.first is not None or (learn and self.windows_left > 0)
+
     def take(self, epoch: Floats, learn: bool) -> None:
         if self.first is not None:
             self._follow(self.first, epoch, learn)
@@ -109,8 +125,12 @@ class ModelSearch:
             self.model = _Model.fit(self._learnt[: self._learnt_count])
 
     def _try_window(self) -> None:
-        tests = [mardia(self._learnt[:, band]) for band in BANDS]
-        normality = min(min(test.skewness_p, test.kurtosis_p) for test in tests)
+        normality = 1.0
+        for band in BANDS:
+            test = mardia(self._learnt[:, band])
+            normality = min(normality, test.skewness_p, test.kurtosis_p)
+            if normality < min(self.normality, self._settings.significance):
+                break  # it can neither pass nor be the best so far
         if normality > self.normality:
             self.model, self.normality = _Model.fit(self._learnt), normality
         if self.first is None and self.started_drowsy is None:

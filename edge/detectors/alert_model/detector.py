@@ -3,6 +3,8 @@
 The method and its settings are described in docs/methods.md#alert_model.
 """
 
+from collections import deque
+
 import numpy as np
 
 from edge.detectors.alert_model.baseline import FREQUENCIES_HZ, ModelSearch
@@ -29,53 +31,54 @@ class AlertModel(Detector):
     def __init__(self, info: StreamInfo, settings: AlertModelSettings) -> None:
         grid = Grid.for_rate(info.rate_hz)
         self._settings = settings
-        self._rows = np.array(_nearest_rows(info.channels, settings.site))
+        self._rows = _nearest_rows(info.channels, settings.site)
         self.channels = tuple(info.channels[row] for row in self._rows)  # the preferred one first
         self.mda: float | None = None
         self.mdt: float | None = None
         self._spectrum = MedianSpectrum(grid, FREQUENCIES_HZ, settings.epoch_taper)
         self._baselines = [ModelSearch(settings) for _ in self._rows]
-        self._usable = np.zeros(len(self._rows), np.bool_)
+        self._intact = [False] * len(info.channels)  # in the epoch's first half
         self._learn = True  # throughout the present epoch
         # It starts full of zeros, which is the mean of the epochs that made the first model.
-        self._distances = np.zeros((grid.updates(settings.smoothing_s / EPOCH_HOPS), 2), np.float32)
-        self._scored = 0
+        length = grid.updates(settings.smoothing_s / EPOCH_HOPS)
+        self._alpha, self._theta = deque([0.0] * length, length), deque([0.0] * length, length)
 
     @property
     def started_drowsy(self) -> bool:
         """The verdict of the nearest channel that has one. It takes six minutes of signal."""
-        verdicts = (baseline.started_drowsy for baseline in self._baselines)
-        return next((verdict for verdict in verdicts if verdict is not None), False)
+        for baseline in self._baselines:
+            if baseline.started_drowsy is not None:
+                return baseline.started_drowsy
+        return False
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
         self._learn &= learn
         phase, reading = frame.count % EPOCH_HOPS, None
         if phase == WINDOW_HOPS:  # these artifact flags cover the epoch's first half
-            self._usable[:] = frame.intact[self._rows]
+            self._intact = frame.intact.tolist()
         elif phase == 0:
-            self._usable &= frame.intact[self._rows]
-            if np.count_nonzero(self._usable):
-                reading = self._take_epoch(frame)
+            reading = self._take_epoch(frame)
             self._learn = True
         return reading
 
     @np.errstate(invalid="ignore")  # a small BLAS product can raise the flag on finite numbers
     def _take_epoch(self, frame: Frame) -> Reading | None:
-        spectra = self._spectrum.decibels(frame.samples(EPOCH_HOPS)[self._rows])
-        reading = None
-        for baseline, epoch, usable in zip(self._baselines, spectra, self._usable, strict=True):
-            if not usable:
-                continue
-            baseline.take(epoch, self._learn)
-            if baseline.model is not None and reading is None:
-                reading = self._smooth(baseline.model.distances(epoch))
+        """The nearest channel with a model is scored. The others are read only to learn."""
+        reading, intact, samples = None, frame.intact.tolist(), frame.samples(EPOCH_HOPS)
+        for row, baseline in zip(self._rows, self._baselines, strict=True):
+            is_wanted = reading is None or baseline.wants_epoch(self._learn)
+            if is_wanted and intact[row] and self._intact[row]:
+                epoch = self._spectrum.decibels(samples[row])
+                baseline.take(epoch, self._learn)
+                if baseline.model is not None and reading is None:
+                    reading = self._smooth(*baseline.model.distances(epoch))
         return reading
 
-    def _smooth(self, distances: list[float]) -> Reading:
-        length, settings = len(self._distances), self._settings
-        self._distances[self._scored % length] = distances
-        self._scored += 1
-        mda, mdt = (self._distances.sum(axis=0) / length).tolist()
+    def _smooth(self, alpha: float, theta: float) -> Reading:
+        self._alpha.append(alpha)
+        self._theta.append(theta)
+        length, settings = len(self._alpha), self._settings
+        mda, mdt = sum(self._alpha) / length, sum(self._theta) / length
         mdc = settings.alpha_weight * mda + (1 - settings.alpha_weight) * mdt
         self.mda, self.mdt = mda, mdt
         return Reading(mdc, min(max(50 * mdc / settings.warn_mdc, 0.0), 100.0))

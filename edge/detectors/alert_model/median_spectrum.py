@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge.dsp.grid import Grid
-from edge.dsp.spectra import POWER_FLOOR, fourier_basis, periodogram
+from edge.dsp.spectra import POWER_FLOOR, fourier_basis
 from hal.stream import Floats
 
 EPOCH_HOPS = 4  # 2 s
@@ -17,14 +17,18 @@ class MedianSpectrum:
         length = EPOCH_HOPS * grid.hop
         starts = np.rint(np.linspace(0, length - grid.hop, _SUB_WINDOWS)).astype(np.intp)
         self._sub_windows = starts[:, None] + np.arange(grid.hop)
-        taper = np.hanning(length + 1)[:-1] if epoch_taper else np.ones(length)
-        self._taper = taper.astype(np.float32)
+        self._taper = np.hanning(length + 1)[:-1].astype(np.float32) if epoch_taper else None
         self._basis = fourier_basis(grid.hop, grid.rate_hz, frequencies_hz)
+        self._pairs = np.tile(np.eye(len(frequencies_hz), dtype=np.float32), (2, 1))
+        self._middle = np.zeros(_SUB_WINDOWS, np.float32)  # takes the median of sorted values
+        self._middle[_SUB_WINDOWS // 2 - 1 : _SUB_WINDOWS // 2 + 1] = 0.5
 
     def decibels(self, epoch: Floats) -> Floats:
-        """(channels, frequencies) from (channels, EPOCH_HOPS × hop)."""
-        power = periodogram((epoch * self._taper).take(self._sub_windows, axis=1), self._basis)
-        power.sort(axis=1)
-        median = (power[:, _SUB_WINDOWS // 2 - 1] + power[:, _SUB_WINDOWS // 2]) / 2
-        level: Floats = 10 * np.log10(median + POWER_FLOOR)
+        """(..., frequencies) from (..., EPOCH_HOPS × hop)."""
+        if self._taper is not None:
+            epoch = epoch * self._taper
+        parts = epoch.take(self._sub_windows, axis=-1).dot(self._basis)
+        power = (parts * parts).dot(self._pairs)  # a frequency's cosine and sine
+        power.sort(axis=-2)
+        level: Floats = 10 * np.log10(self._middle.dot(power) + POWER_FLOOR)
         return level

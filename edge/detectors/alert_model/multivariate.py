@@ -17,17 +17,18 @@ class Normal:
         self.mean, self.covariance, self.count = mean, covariance, count
         variances, axes = np.linalg.eigh(covariance.astype(np.float64))
         floor = _VARIANCE_FLOOR * max(variances[-1], 1.0)
-        self._whitener: Floats = (axes / np.sqrt(np.maximum(variances, floor))).astype(np.float32)
+        self.whitener: Floats = (axes / np.sqrt(np.maximum(variances, floor))).astype(np.float32)
 
     @classmethod
     def fit(cls, rows: Floats) -> "Normal":
         """The maximum-likelihood estimate from (observations, dimensions)."""
-        mean = rows.mean(axis=0)
+        mean = np.add.reduce(rows) / len(rows)
         centred = rows - mean
-        return cls(mean, centred.T @ centred / len(rows), len(rows))
+        return cls(mean, centred.T.dot(centred) / len(rows), len(rows))
 
     def whiten(self, rows: Floats) -> Floats:
-        return np.subtract(rows, self.mean) @ self._whitener
+        white: Floats = (rows - self.mean).dot(self.whitener)
+        return white
 
     def distance(self, rows: Floats) -> Floats:
         """The Mahalanobis distance of one observation, or of each of several."""
@@ -52,7 +53,8 @@ def mardia(rows: Floats) -> Mardia:
     # Equal to the double sum over pairs of observations, without its n × n matrix.
     third_moments = white.T @ (white[:, :, None] * white[:, None]).reshape(n, -1) / n
     skewness = float(np.vdot(third_moments, third_moments))
-    kurtosis = float(np.mean(np.vecdot(white, white) ** 2))
+    squares = np.vecdot(white, white)
+    kurtosis = float(squares.dot(squares)) / n
     excess = (kurtosis - p * (p + 2)) / math.sqrt(8 * p * (p + 2) / n)
     return Mardia(
         skewness,

@@ -1,5 +1,7 @@
 """Wake against sleep by probabilistic PCA (Li, Fu and Lu)."""
 
+from collections import deque
+from itertools import compress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -13,7 +15,6 @@ from edge.detectors.calibration import Calibration, logistic
 from edge.detectors.model_file import Model, load_model, shipped_path
 from edge.detectors.ppca.two_stage import TwoStagePpca
 from edge.dsp.bands import PPCA_BANDS_HZ
-from edge.dsp.buffers import Recent
 from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
 from edge.dsp.grid import Grid
 from edge.dsp.spectra import band_basis
@@ -27,7 +28,8 @@ SHARED_SHARE = 0.3  # of them must be usable on all those channels at once
 SMOOTH_TRIALS = 8  # evidence is the median of 20 s
 BASELINE_TRIALS = 24  # a minute
 BASELINE_MEMORY_S = 1200.0
-REFIT_S = 30.0  # the baseline moves slowly
+REFIT_S = 60.0  # the baseline moves slowly
+KEPT_FITS = 6  # each for one set of usable channels
 _MUSCLE = int(Artifact.MUSCLE)
 
 _Band = Literal["best", "alpha", "lower_alpha", "upper_alpha", "beta", "gamma", "broad"]
@@ -63,30 +65,58 @@ class Trials:
 
     def __init__(self, info: StreamInfo, rows: NDArray[np.intp], band: str) -> None:
         grid = Grid.for_rate(info.rate_hz)
-        self._rows = rows
-        self._basis = band_basis(WINDOW_HOPS * grid.hop, grid.rate_hz, *PPCA_BANDS_HZ[band])
+        self._rows, self._hop = rows, grid.hop
+        basis = band_basis(WINDOW_HOPS * grid.hop, grid.rate_hz, *PPCA_BANDS_HZ[band])
+        # A window is two hops, so one product serves both windows that a hop is in.
+        self._halves = np.array(np.split(basis, WINDOW_HOPS))
         self._step = grid.updates(STEP_S)
-        windows = grid.updates(TRIAL_S) - WINDOW_HOPS + 1
-        self._coefficients = np.zeros((windows, len(info.channels), len(self._basis.T)), np.float32)
-        self._intact = np.zeros((windows, len(info.channels)), np.bool_)
-        self._artifacts = np.zeros((windows, len(info.channels)), np.int32)
+        self._windows = grid.updates(TRIAL_S) - WINDOW_HOPS + 1
+        self._all_fit, self._all_usable = [True] * len(rows), np.ones(len(rows), np.bool_)
+        self._fit = deque([[False] * len(rows)] * self._windows, self._windows)  # by window and row
 
     def update(self, frame: Frame) -> Trial | None:
-        windows = len(self._intact)
-        slot = frame.count % windows
-        np.matmul(frame.samples()[: len(frame.good)], self._basis, out=self._coefficients[slot])
-        self._intact[slot], self._artifacts[slot] = frame.intact, frame.artifacts
-        if frame.count % self._step or frame.count <= windows:
+        if frame.intact_count == frame.channel_count and not frame.any_artifacts & _MUSCLE:
+            self._fit.append(self._all_fit)
+        else:
+            intact, flags = frame.intact.tolist(), frame.artifacts.tolist()
+            self._fit.append([intact[r] and not flags[r] & _MUSCLE for r in self._rows.tolist()])
+        if frame.count % self._step or frame.count <= self._windows:
             return None
-        fit = (self._intact & ((self._artifacts & _MUSCLE) == 0))[:, self._rows]
-        usable = frame.good[self._rows] & (fit.sum(axis=0) >= USABLE_SHARE * windows)
-        shared = fit[:, usable].all(axis=1)
-        count = int(np.count_nonzero(shared))
-        if count < SHARED_SHARE * windows or not usable.any():
+        if self._fit.count(self._all_fit) == self._windows:
+            return Trial(_covariance(self._coefficients(frame), self._windows), self._all_usable)
+        return self._partial_trial(frame)
+
+    def _partial_trial(self, frame: Frame) -> Trial | None:
+        by_row = zip(frame.good[self._rows].tolist(), zip(*self._fit, strict=True), strict=True)
+        usable = [good and sum(fit) >= USABLE_SHARE * self._windows for good, fit in by_row]
+        shared = [all(compress(fit, usable)) for fit in self._fit]
+        if sum(shared) < SHARED_SHARE * self._windows or not any(usable):
             return None
-        parts = self._coefficients[shared][:, self._rows] * usable[:, None]
-        data = parts.transpose(1, 0, 2).reshape(len(usable), -1)
-        return Trial(data @ data.T / count, usable)
+        mask, parts = np.array(usable), self._coefficients(frame).compress(shared, axis=1)
+        if not all(usable):
+            parts[~mask] = 0.0
+        return Trial(_covariance(parts, sum(shared)), mask)
+
+    def _coefficients(self, frame: Frame) -> Floats:
+        """(rows, windows, the band's Fourier parts)."""
+        hops = frame.samples(self._windows + 1)[self._rows].reshape(-1, self._hop)
+        halves = (hops @ self._halves).reshape(WINDOW_HOPS, len(self._rows), self._windows + 1, -1)
+        parts: Floats = halves[0, :, :-1] + halves[1, :, 1:]
+        return parts
+
+
+def _covariance(parts: Floats, windows: int) -> Floats:
+    data = parts.reshape(len(parts), -1)
+    covariance: Floats = data.dot(data.T) / windows
+    return covariance
+
+
+class _Likelihoods(NamedTuple):
+    """Both stages for one set of channels, as a linear form of a trial's whole covariance."""
+
+    offsets: list[float]  # wake, then sleep
+    weights: Floats  # (2, channels²); zero outside the set
+    dimensions: int  # that the first stage keeps
 
 
 class WakeBaseline:
@@ -96,7 +126,7 @@ class WakeBaseline:
         self.moments = Moments((channels, channels), BASELINE_MEMORY_S / STEP_S)
 
     def learn(self, trial: Trial) -> None:
-        self.moments.add(trial.covariance, np.outer(trial.usable, trial.usable))
+        self.moments.add(trial.covariance, trial.usable[:, None] & trial.usable)
 
     def known(self, trials: int = BASELINE_TRIALS) -> Mask:
         return self.moments.count.diagonal() >= trials
@@ -126,9 +156,9 @@ class Ppca(Detector):
         rows = model.rows(info) if own else np.arange(len(info.channels))
         self._trials = Trials(info, rows, self._band)
         self._baseline = WakeBaseline(len(rows))
-        self._ratios = Recent(SMOOTH_TRIALS, 1, 2 * SMOOTH_TRIALS * STEP_S)
-        self._stages: TwoStagePpca | None = None
-        self._fitted_for, self._refit_at_s = b"", 0.0
+        self._ratios: deque[tuple[float, float]] = deque(maxlen=SMOOTH_TRIALS)  # with their times
+        self._fits: dict[bytes, _Likelihoods] = {}
+        self._refit_at_s = 0.0
         self._posterior = settings.score == "posterior"
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
@@ -150,18 +180,21 @@ class Ppca(Detector):
         if snapshot["band"] == self._band and self._labelled is None:
             most = None if same_trip else BASELINE_TRIALS / 2  # the headset sits differently today
             self._baseline.moments = self._baseline.moments.restored(snapshot["wake"], most)
-            self._stages = None
+            self._fits.clear()
 
     def _classify(self, trial: Trial, frame: Frame) -> Reading | None:
         usable = (
             trial.usable if self._labelled is not None else trial.usable & self._baseline.known()
         )
-        if not usable.any():
+        if not np.count_nonzero(usable):
             return None
-        stages = self._stages_for(usable, frame.t)
-        wake, sleep = stages.log_likelihoods(trial.covariance[usable][:, usable]).tolist()
-        self._ratios.add(frame.t, min(max((sleep - wake) / len(stages.sphere), -1e9), 1e9))
-        ratios = sorted(self._ratios.at(frame.t)[:, 0].tolist())
+        t = frame.t
+        offsets, weights, dimensions = self._fit_for(usable, t)
+        wake, sleep = weights.dot(trial.covariance.ravel()).tolist()
+        wake, sleep = wake + offsets[0], sleep + offsets[1]
+        self._ratios.append((t, min(max((sleep - wake) / dimensions, -1e9), 1e9)))
+        oldest_s = t - 2 * SMOOTH_TRIALS * STEP_S
+        ratios = sorted([ratio for at_s, ratio in self._ratios if at_s > oldest_s])
         if len(ratios) < SMOOTH_TRIALS / 2:
             return None
         median = (ratios[len(ratios) // 2] + ratios[(len(ratios) - 1) // 2]) / 2
@@ -173,15 +206,27 @@ class Ppca(Detector):
         # A driver's own second class may be mere drowsiness; the shipped one is sleep.
         return Reading(score, evidence, self._labelled is None)
 
-    def _stages_for(self, usable: Mask, t: float) -> TwoStagePpca:
+    def _fit_for(self, usable: Mask, t: float) -> _Likelihoods:
+        if t >= self._refit_at_s:
+            self._fits.clear()
+            self._refit_at_s = t + REFIT_S
+        key = usable.tobytes()
+        if key not in self._fits:
+            if len(self._fits) == KEPT_FITS:
+                self._fits.popitem()
+            self._fits[key] = self._fit(usable)
+        return self._fits[key]
+
+    def _fit(self, usable: Mask) -> _Likelihoods:
         """A Gaussian less some channels is the Gaussian of the others: both stages are redone."""
-        if self._stages is None or usable.tobytes() != self._fitted_for or t >= self._refit_at_s:
-            own = self._labelled
-            classes = self._gains * self._baseline.moments.mean if own is None else own
-            among = classes[:, usable][:, :, usable]
-            self._stages = TwoStagePpca.fit(among, self._energy, self._latent)
-            self._fitted_for, self._refit_at_s = usable.tobytes(), t + REFIT_S
-        return self._stages
+        own = self._labelled
+        classes = self._gains * self._baseline.moments.mean if own is None else own
+        rows = usable.nonzero()[0]
+        among = np.s_[:, rows[:, None], rows]
+        stages = TwoStagePpca.fit(classes[among], self._energy, self._latent)
+        weights = np.zeros_like(classes, np.float32)
+        offsets, weights[among] = stages.linear_form()
+        return _Likelihoods(offsets.tolist(), weights.reshape(2, -1), len(stages.sphere))
 
 
 def _labelled_classes(model: Model) -> Floats | None:

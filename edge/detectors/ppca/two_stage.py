@@ -1,5 +1,6 @@
 """Wake against sleep by two stages of probabilistic PCA (Li, Fu and Lu, section 3)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,10 +32,14 @@ class TwoStagePpca:
 
     def log_likelihoods(self, covariance: Floats | Doubles) -> Doubles:
         """Equation 10 over the trial's length: (..., 2), from (..., channels, channels)."""
-        sphered = self.sphere @ covariance @ self.sphere.T
-        distances = np.einsum("kij,...ij->...k", self.precisions, sphered)
-        constant = len(self.sphere) * np.log(2 * np.pi)
-        return np.asarray(-0.5 * (constant + self.log_determinants + distances))
+        offsets, weights = self.linear_form()
+        return np.asarray(offsets + np.tensordot(covariance, weights, ((-2, -1), (1, 2))))
+
+    def linear_form(self) -> tuple[Doubles, Doubles]:
+        """A class's log-likelihood is its offset, plus its weights times the covariance, summed."""
+        constant = len(self.sphere) * math.log(2 * math.pi)
+        weights = self.sphere.T @ self.precisions @ self.sphere
+        return -0.5 * (constant + self.log_determinants), -0.5 * weights
 
 
 def sphering(covariance: Doubles, energy: float) -> Doubles:

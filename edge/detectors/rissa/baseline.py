@@ -22,33 +22,56 @@ COMPLETE_S = 180.0
 EARLIER_TRIP_S = 60.0  # an earlier trip's baseline weighs as much as this much of today's
 ARTIFACT_WEIGHT = 0.1  # of a window with a blink or EMG: it matters only where none is cleaner
 CHANNEL_TIMEOUT_S = 10.0  # the joint baseline then goes on without a bad channel
+BATCH = 8  # windows that are learnt together: 4 s, all of them still in the frame's history
 
 BANDS = len(BANDS_HZ)
+BAND_SUMS = np.tile(band_matrix(BANDS_HZ.values()), (2, 1))  # of a Fourier basis's columns
 # Windows are scaled by their power in these bands, so that no strong one outweighs the rest.
 SCALING_BANDS = np.array([band in ("theta", "alpha", "beta") for band in BANDS_HZ], np.float32)
 
 
-class Window:
-    """The newest second, in the form that baselines and regions need."""
+def joint_reliability(clean_share: float) -> float:
+    """Of a window whose channels are all intact.
+
+    Low for a blink on a headband; high where ICA has many clean channels to undo it with.
+    """
+    return max((ARTIFACT_WEIGHT + (1 - ARTIFACT_WEIGHT) * clean_share) ** 4, ARTIFACT_WEIGHT)
+
+
+class Windows:
+    """A batch of consecutive windows, in the form that the baselines need."""
 
     def __init__(self, channels: int, grid: Grid) -> None:
-        self.power = np.zeros(channels, np.float32)  # µV² in the scaling bands
-        self.shares = np.zeros((channels, BANDS), np.float32)  # of `power`
-        self.reliability = np.zeros(channels, np.float32)  # 0-1
-        self.basis = fourier_basis(WINDOW_HOPS * grid.hop, grid.rate_hz)
-        self.bands = np.tile(band_matrix(BANDS_HZ.values()), (2, 1))  # sums the basis's columns
+        self.intact = np.zeros((BATCH, channels), np.bool_)
+        self.clean = np.zeros((BATCH, channels), np.bool_)
+        self.power = np.zeros((BATCH, channels), np.float32)  # µV² in the scaling bands
+        self.shares = np.zeros((BATCH, channels, BANDS), np.float32)  # of `power`
+        self._basis = fourier_basis(WINDOW_HOPS * grid.hop, grid.rate_hz)
+        self.band_columns = [np.flatnonzero(band) for band in BAND_SUMS.T]
+        self._filled = 0
 
-    def read(self, frame: Frame) -> None:
-        np.matmul(frame.band_power, SCALING_BANDS, out=self.power)
-        self.power += POWER_FLOOR
-        np.divide(frame.band_power, self.power[:, None], out=self.shares)
-        np.multiply(frame.intact, np.float32(ARTIFACT_WEIGHT), out=self.reliability)
-        np.maximum(self.reliability, frame.clean, out=self.reliability)
+    def add(self, frame: Frame) -> bool:
+        """True if this window completes a batch."""
+        slot = self._filled
+        self.intact[slot], self.clean[slot] = frame.intact, frame.clean
+        self.shares[slot] = frame.band_power
+        self._filled = (slot + 1) % BATCH
+        if self._filled:
+            return False
+        np.add(self.shares @ SCALING_BANDS, POWER_FLOOR, out=self.power)
+        self.shares /= self.power[:, :, None]
+        return True
 
-    def joint_reliability(self, channels: Mask) -> float:
-        """Low for a blink on a headband; high where ICA has many clean channels to undo it with."""
-        mean = float(self.reliability @ channels) / int(np.count_nonzero(channels))
-        return max(mean**4, ARTIFACT_WEIGHT)
+    def drop(self) -> None:
+        self._filled = 0
+
+    def fourier_parts(self, frame: Frame) -> Floats:
+        """(channels, windows, basis columns) of the batch that ends with this frame."""
+        channels, hop = frame.channel_count, frame.grid.hop
+        hops = frame.samples(BATCH + 1)[:channels].reshape(channels, BATCH + 1, hop)
+        parts: Floats = hops[:, :-1] @ self._basis[:hop]
+        parts += hops[:, 1:] @ self._basis[hop:]
+        return parts
 
 
 class ChannelBaseline:
@@ -60,22 +83,25 @@ class ChannelBaseline:
         self._weights = np.zeros(channels, np.float32)
         self._seconds = np.zeros(channels, np.float32)
         self._open = np.ones(channels, np.bool_)
+        self.is_complete = False
         self.ready = np.zeros(channels, np.bool_)
         self.shares = np.zeros((channels, BANDS), np.float32)
 
-    def learn(self, window: Window) -> bool:
+    def learn(self, windows: Windows) -> bool:
         """True if the baseline changed."""
-        reliability = window.reliability * self._open
-        if not np.count_nonzero(reliability):
+        taken = windows.intact & self._open
+        if not np.count_nonzero(taken):
             return False
-        self._sums += window.shares * reliability[:, None]
-        self._weights += reliability
-        self._seconds[reliability > 0] += self._hop_s
+        reliability = np.maximum(np.float32(ARTIFACT_WEIGHT), windows.clean) * taken
+        self._sums += np.add.reduce(windows.shares * reliability[:, :, None])
+        self._weights += np.add.reduce(reliability)
+        self._seconds += self._hop_s * np.add.reduce(taken, dtype=np.float32)
         self._derive()
         return True
 
     def _derive(self) -> None:
         np.less(self._seconds, COMPLETE_S, out=self._open)
+        self.is_complete = not np.count_nonzero(self._open)
         np.greater_equal(self._seconds, PROVISIONAL_S, out=self.ready)
         np.divide(self._sums, self._weights[:, None] + 1e-9, out=self.shares)
 
@@ -117,25 +143,32 @@ class CrossSpectrum:
         self.cross[:] = self.shares[:] = 0.0
         self.weight = self.seconds = self._stalled_s = 0.0
 
-    def learn(self, frame: Frame, window: Window) -> None:
-        if self.seconds >= COMPLETE_S or not np.count_nonzero(self.members):
+    def learn(self, frame: Frame, windows: Windows) -> None:
+        members = int(np.count_nonzero(self.members))
+        if self.seconds >= COMPLETE_S or not members:
             return
-        if np.count_nonzero(self.members > frame.intact):
+        whole = np.logical_and.reduce(windows.intact >= self.members, axis=1)
+        if not np.count_nonzero(whole):
             self._wait(self.members & frame.intact)
             return
-        reliability = window.joint_reliability(self.members)
-        mean_power = np.exp(np.log(window.power[self.members]).mean())
-        parts = frame.samples()[: len(self.members)] @ window.basis
-        parts *= (self.members * np.sqrt(reliability / mean_power))[:, None]
-        for cross, band in zip(self.cross, window.bands.T, strict=True):
-            cross += (parts * band) @ parts.T
-        self.shares += window.shares * reliability
-        self.weight += reliability
-        self.seconds += self._hop_s
+        mean = self.members / np.float32(members)  # a product with it averages over the members
+        reliability = np.array(
+            list(map(joint_reliability, (windows.clean @ mean).tolist())), np.float32
+        )
+        reliability *= whole
+        scale = np.sqrt(reliability / np.exp(np.log(windows.power) @ mean))
+        parts = windows.fourier_parts(frame)
+        parts *= (self.members[:, None] * scale)[:, :, None]
+        for cross, columns in zip(self.cross, windows.band_columns, strict=True):
+            band = parts.take(columns, axis=2).reshape(len(cross), -1)
+            cross += band.dot(band.T)
+        self.shares += reliability.dot(windows.shares.reshape(BATCH, -1)).reshape(-1, BANDS)
+        self.weight += sum(reliability.tolist())
+        self.seconds += self._hop_s * int(np.count_nonzero(whole))
         self._stalled_s = 0.0
 
     def _wait(self, remaining: Mask) -> None:
-        self._stalled_s += self._hop_s
+        self._stalled_s += BATCH * self._hop_s
         if self._stalled_s > CHANNEL_TIMEOUT_S and np.count_nonzero(remaining) >= MIN_ICA_CHANNELS:
             self.members[:] = remaining  # what was summed holds for any subset
 
@@ -150,16 +183,21 @@ class JointBaseline:
     def ready(self) -> bool:
         return self.used.seconds >= PROVISIONAL_S
 
-    def learn(self, frame: Frame, window: Window) -> None:
-        self.used.learn(frame, window)
-        good = int(np.count_nonzero(frame.good))
+    @property
+    def is_complete(self) -> bool:
+        """It has all of its time, on every channel."""
+        return self.used.seconds >= COMPLETE_S and all(self.used.members.tolist())
+
+    def learn(self, frame: Frame, windows: Windows) -> None:
+        self.used.learn(frame, windows)
+        good = frame.good_count
         covered = int(np.count_nonzero(self.used.members & frame.good))
         if good < MIN_ICA_CHANNELS or good == covered:
             return
         wider = self._wider
         if np.count_nonzero(wider.members & frame.good) <= covered:
             wider.restart(frame.good)
-        wider.learn(frame, window)
+        wider.learn(frame, windows)
         if wider.seconds >= min(self.used.seconds, PROVISIONAL_S):
             self.used, self._wider = wider, self.used
             self._wider.restart(False)

@@ -1,15 +1,16 @@
 """Refits the ICA on the recent signal, a bounded piece at each update."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from edge.detectors.rissa.baseline import MIN_ICA_CHANNELS
+from edge.detectors.rissa.baseline import MIN_ICA_CHANNELS, JointBaseline
 from edge.detectors.rissa.components import Component, ComponentScorer
 from edge.detectors.rissa.ica import Infomax, warm_start, whitener
 from edge.detectors.rissa.settings import RissaSettings
-from edge.dsp.frame import Frame
+from edge.dsp.frame import HISTORY_HOPS, Frame
 from edge.dsp.grid import Grid
 from hal.stream import Floats, Mask
 
@@ -36,8 +37,8 @@ class Decomposition:
         self._max_components = min(count, settings.max_components)
         self._refit_updates = grid.updates(settings.refit_s)
         self._recent = np.zeros((count, hops, grid.hop), np.float32)  # in no order: ICA needs none
-        self._intact = np.zeros((count, hops), np.bool_)
-        self._clean = np.zeros((count, hops), np.bool_)
+        self._intact = np.zeros((hops, count), np.bool_)
+        self._clean = np.zeros((hops, count), np.bool_)
         self._chosen = np.zeros(self._recent.size, np.float32)
         self._filters = np.zeros((self._max_components, count), np.float32)
         self._rank = 0  # of the last fit
@@ -45,19 +46,25 @@ class Decomposition:
         self._scorer = ComponentScorer(channels)
         self._work: Iterator[Fit | None] | None = None
         self._check_updates = grid.updates(min(CHECK_S, settings.refit_s))
+        # Samples are copied several hops at a time, and are up to date whenever a fit may start.
+        common = math.gcd(hops, self._check_updates)
+        self._copied_hops = max(n for n in range(1, HISTORY_HOPS + 1) if common % n == 0)
         self._offered = np.zeros(count, np.bool_)  # to the last fit
         self._due = 0
 
-    def update(self, frame: Frame, allowed: Mask | None) -> Fit | None:
+    def update(self, frame: Frame, baseline: JointBaseline) -> Fit | None:
         """Keep the newest samples and do the next piece of work. Gives each fit once.
 
-        A fit starts only on `allowed` channels.
+        A fit starts only on channels that the baseline covers.
         """
-        slot = frame.count % self._recent.shape[1]
-        self._recent[:, slot] = frame.samples(1)[: len(self._recent)]
-        self._intact[:, slot], self._clean[:, slot] = frame.intact, frame.clean
-        if self._work is None and allowed is not None and frame.count % self._check_updates == 0:
-            self._start_if_due(frame.count, frame.good & allowed)
+        count, hops = frame.count, self._copied_hops
+        slot = (count - 1) % len(self._intact)
+        self._intact[slot], self._clean[slot] = frame.intact, frame.clean
+        if count % hops == 0:
+            newest = frame.samples(hops)[: frame.channel_count]
+            self._recent[:, slot + 1 - hops : slot + 1] = newest.reshape(len(newest), hops, -1)
+        if count % self._check_updates == 0 and self._work is None and baseline.ready:
+            self._start_if_due(count, frame.good & baseline.used.members)
         if self._work is None:
             return None
         fit = next(self._work)
@@ -75,16 +82,16 @@ class Decomposition:
     def _start(self, used: Mask) -> bool:
         """Leave out the most often spoilt channels until enough of the window is whole."""
         while np.count_nonzero(used & self._scorer.placed) >= MIN_ICA_CHANNELS:
-            whole = np.logical_and.reduce(self._intact[used])
+            whole = np.logical_and.reduce(self._intact >= used, axis=1)
             if np.count_nonzero(whole) >= MIN_INTACT_SHARE * len(whole):
                 self._work = self._refit(used, whole)
                 return True
-            used[np.where(used, self._intact.sum(axis=1), len(whole) + 1).argmin()] = False
+            used[np.where(used, self._intact.sum(axis=0), len(whole) + 1).argmin()] = False
         return False
 
     def _refit(self, used: Mask, whole: Mask) -> Iterator[Fit | None]:
         """Each None ends one update's share of the work."""
-        marked_share = 1 - self._clean.mean(axis=1, dtype=np.float32)
+        marked_share = 1 - self._clean.mean(axis=0, dtype=np.float32)
         samples = self._gather(used, whole)
         yield None
         covariance = samples @ samples.T / samples.shape[1]

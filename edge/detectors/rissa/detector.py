@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from edge.detectors.base import Detector, DetectorOff, Reading, Snapshot
-from edge.detectors.rissa.baseline import MIN_ICA_CHANNELS, ChannelBaseline, JointBaseline, Window
+from edge.detectors.rissa.baseline import MIN_ICA_CHANNELS, ChannelBaseline, JointBaseline, Windows
 from edge.detectors.rissa.components import Component
 from edge.detectors.rissa.decomposition import Decomposition
 from edge.detectors.rissa.region import Area, Region
@@ -30,7 +30,8 @@ class Rissa(Detector):
             name: Region(area, settings.regions[name], grid, settings)
             for name, area in _areas_in_use(info.channels, settings).items()
         }
-        self._window = Window(count, grid)
+        self._windows = Windows(count, grid)
+        self._is_settled = False  # the baselines have no more to learn
         self._baseline = ChannelBaseline(count, grid)
         self._joint = JointBaseline(count, grid)
         self._decomposition = None
@@ -52,38 +53,41 @@ class Rissa(Detector):
     # A small BLAS product can raise this flag on finite numbers, and not repeatably.
     @np.errstate(invalid="ignore")
     def update(self, frame: Frame, learn: bool) -> Reading | None:
-        self._window.read(frame)
-        if learn and self._baseline.learn(self._window):
-            self._share_baseline()
+        if not learn:
+            self._windows.drop()
+        elif not self._is_settled and self._windows.add(frame):
+            self._learn(frame)
         if self._decomposition is not None:
-            if learn:
-                self._joint.learn(frame, self._window)
-            self._decompose(self._decomposition, frame)
-        for region in self._regions.values():
-            region.update(frame, self._window)
-        return self._combine()
+            fit = self._decomposition.update(frame, self._joint)
+            if fit is not None:
+                self.fits += 1
+                for region in self._regions.values():
+                    region.choose(fit, self._joint.used)
+        return self._score(frame)
+
+    def _learn(self, frame: Frame) -> None:
+        if self._baseline.learn(self._windows):
+            self._share_baseline()
+        has_ica = self._decomposition is not None
+        if has_ica:
+            self._joint.learn(frame, self._windows)
+        self._is_settled = self._baseline.is_complete and (not has_ica or self._joint.is_complete)
 
     def _share_baseline(self) -> None:
         for region in self._regions.values():
             region.take_baseline(self._baseline)
 
-    def _decompose(self, decomposition: Decomposition, frame: Frame) -> None:
-        joint = self._joint
-        fit = decomposition.update(frame, joint.used.members if joint.ready else None)
-        if fit is not None:
-            self.fits += 1
-            for region in self._regions.values():
-                region.choose(fit, joint.used, self._window)
-
-    def _combine(self) -> Reading | None:
-        regions = self._regions.values()
-        if not any(region.known for region in regions):
+    def _score(self, frame: Frame) -> Reading | None:
+        is_known, total, log_ratio, departure = False, 0.0, 0.0, 0.0
+        for region in self._regions.values():
+            is_known |= region.update(frame)
+            total += region.weight
+            log_ratio += region.weight * region.log_ratio
+            departure += region.weight * region.departure
+        if not is_known:
             return None
-        total = sum(region.weight for region in regions)
-        log_ratio = sum(region.weight * region.log_ratio for region in regions) / total
-        departure = sum(region.weight * region.departure for region in regions) / total
-        evidence = min(max(departure * self._evidence_scale, 0.0), 100.0)
-        return Reading(math.exp(log_ratio), evidence)
+        evidence = min(max(departure / total * self._evidence_scale, 0.0), 100.0)
+        return Reading(math.exp(log_ratio / total), evidence)
 
     def snapshot(self) -> Snapshot | None:
         if not np.count_nonzero(self._baseline.ready):
@@ -103,7 +107,7 @@ class Rissa(Detector):
         # A cross-spectrum holds only while the electrodes sit where they did.
         if same_trip and snapshot["joint"] is not None:
             joint.load(snapshot["joint"])
-        self._baseline, self._joint = baseline, joint
+        self._baseline, self._joint, self._is_settled = baseline, joint, False
         self._share_baseline()
 
 

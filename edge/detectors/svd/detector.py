@@ -14,13 +14,13 @@ from edge.detectors.base import WITHDRAWN, Detector, DetectorOff, Reading, Snaps
 from edge.detectors.calibration import percent
 from edge.detectors.model_file import load_model, shipped_path
 from edge.detectors.svd.classifier import Classifier, layout_of
-from edge.detectors.svd.features import SvdFeatures
+from edge.detectors.svd.features import SEGMENT_S, SvdFeatures
 from edge.detectors.svd.shape import MIN_CHANNELS, Discriminant, ShapeChange
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from hal.montage import electrode
 from hal.section import Section
-from hal.stream import StreamInfo
+from hal.stream import Floats, Mask, StreamInfo
 
 ATTENTIVE_EVIDENCE = 40.0  # where the default policy ends a distraction
 SHAPE_SLOPE = 2.5  # logits for the typical change, which then gives evidence 80
@@ -103,7 +103,8 @@ class Svd(Detector):
         self.advisory = self._raises_level is not True
         self._relearn_s = settings.relearn_s if relative else math.inf
         self._subspace: Reading | None = None
-        self._subspace_at_s = self._attentive_at_s = 0.0
+        self._by_shape: Reading | None = None
+        self._subspace_at_s = self._shape_at_s = self._attentive_at_s = 0.0
         self._distracted_until_s = -math.inf
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
@@ -124,7 +125,8 @@ class Svd(Detector):
         if self._features:
             self._features.forget()
         self._shape.forget()
-        self._subspace, self._distracted_until_s = None, -math.inf
+        self._subspace = self._by_shape = None
+        self._distracted_until_s = -math.inf
 
     def _decide(self, frame: Frame, learn: bool) -> Reading | None:
         if self._discriminant is None:  # a model from `wakeline train svd`
@@ -136,7 +138,17 @@ class Svd(Detector):
             self._subspace, self._subspace_at_s = None if fresh is WITHDRAWN else fresh, frame.t
         elif frame.t - self._subspace_at_s > self.hold_s:
             self._subspace = None
-        shape = self._classify_shape(self._calibrated or self._discriminant, frame, learn)
+        change = self._shape.update(frame, learn)
+        if change is None and fresh is None:
+            # A batch's value may come after its last clean window, which `hold_s` counts from.
+            if self._by_shape and frame.t - self._shape.newest_s > self.hold_s:
+                self._by_shape = None
+                return None if self._subspace else WITHDRAWN
+            return None
+        if change is not None:
+            self._by_shape = _classify_shape(self._calibrated or self._discriminant, *change)
+            self._shape_at_s = frame.t
+        shape = self._by_shape if frame.t - self._shape_at_s < SEGMENT_S else None
         if shape is None and fresh is None:
             return None
         proven = self._calibrated is not None or self._subspace is not None
@@ -151,14 +163,6 @@ class Svd(Detector):
             return None
         features = self._features.update(frame, learn)
         return None if features is None else self._classifier.reading(features) or WITHDRAWN
-
-    def _classify_shape(self, by: Discriminant, frame: Frame, learn: bool) -> Reading | None:
-        change = self._shape.update(frame, learn)
-        projection = None if change is None else by.project(*change)
-        if projection is None:
-            return None
-        decision = SHAPE_SLOPE * (projection - by.threshold)
-        return Reading(decision, percent(decision))
 
     def snapshot(self) -> Snapshot | None:
         snapshot: dict[str, Any] = (self._features and self._features.snapshot()) or {}
@@ -180,6 +184,14 @@ class Svd(Detector):
             if self._features and "layout" in snapshot:
                 self._features.restore(snapshot)
         self._calibrated, self._shape.baseline = calibrated, baseline
+
+
+def _classify_shape(by: Discriminant, change: Floats, known: Mask) -> Reading | None:
+    projection = by.project(change, known)
+    if projection is None:
+        return None
+    decision = SHAPE_SLOPE * (projection - by.threshold)
+    return Reading(decision, percent(decision))
 
 
 def _log_odds(evidence: float) -> float:

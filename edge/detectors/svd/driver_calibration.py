@@ -88,7 +88,7 @@ class DistractionCalibration:
 
     def add(self, frame: Frame, distracted: bool) -> None:
         """Give every frame of a period, bad ones too."""
-        shape = np.where(frame.clean[:, None], spectral_shape(frame), np.float32(np.nan))
+        shape = np.where(frame.clean[:, None], spectral_shape(frame.power), np.float32(np.nan))
         self._periods[bool(distracted)].append(shape)
 
     def result(self) -> DistractionResult:

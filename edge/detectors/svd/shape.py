@@ -7,17 +7,20 @@ discriminant of that change needs no particular electrode, and no particular gai
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
 from typing import Any, Self
 
 import numpy as np
 
 from edge.detectors.base import Snapshot
 from edge.detectors.baseline import Moments, floats_from
+from edge.detectors.batch_moments import add_batch
 from edge.detectors.model_file import Model
 from edge.dsp.bands import SHAPE_BANDS_HZ
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
-from edge.dsp.spectra import POWER_FLOOR, band_matrix
+from edge.dsp.spectra import FREQUENCIES_HZ, POWER_FLOOR, band_matrix
 from hal.montage import position
 from hal.stream import Doubles, Floats, Mask
 
@@ -34,20 +37,23 @@ MEMORY_S = 1200.0
 MAX_CHANGE = 2.0  # in spreads, so that one electrode cannot decide alone
 MIN_SPREAD_DB = 0.5
 SITE_SHARPNESS = 30.0  # a site 20° further from a channel counts a sixth as much
+BATCH = 4  # updates for each value: 2 s, as for the SVM
+LEARNING_BATCHES = 4  # that leave the wait together
 
 _BAND_SUMS = band_matrix(SHAPE_BANDS_HZ)
+_CENTRED_DB = (10 * (np.eye(BANDS) - 1 / BANDS)).astype(np.float32)  # from log10 of the bands
 
 
-def spectral_shape(frame: Frame) -> Floats:
-    """(channels, bands): each band's level in dB, less the channel's mean. Gain cancels."""
-    levels: Floats = 10 * np.log10(frame.power @ _BAND_SUMS + POWER_FLOOR)
-    levels -= levels.mean(axis=1, keepdims=True)
+def spectral_shape(power: Floats) -> Floats:
+    """(spectra, bands): each band's level in dB, less the spectrum's mean. Gain cancels."""
+    levels: Floats = np.log10(power.dot(_BAND_SUMS) + POWER_FLOOR).dot(_CENTRED_DB)
     return levels
 
 
 def standardised(change_db: Floats, variance: Floats) -> Floats:
-    change: Floats = change_db / np.sqrt(variance + MIN_SPREAD_DB**2)
-    return change.clip(-MAX_CHANGE, MAX_CHANGE)
+    change = change_db / np.sqrt(variance + MIN_SPREAD_DB**2)
+    limited: Floats = np.minimum(np.maximum(change, -MAX_CHANGE), MAX_CHANGE)
+    return limited
 
 
 @dataclass(frozen=True)
@@ -72,10 +78,16 @@ class Discriminant:
 
     def project(self, change: Floats, known: Mask) -> float | None:
         """None if the known channels are too few, or carry none of the pattern."""
-        typical = float(np.vecdot(self.weights, self.typical) @ known)
-        if np.count_nonzero(known) < MIN_KNOWN or typical <= 1e-9:
+        is_known = known.tolist()
+        typical = sum(compress(self._typical_by_channel, is_known))
+        if sum(is_known) < MIN_KNOWN or typical <= 1e-9:
             return None
-        return float(np.vecdot(self.weights, change) @ known) / typical
+        by_channel: list[float] = np.vecdot(self.weights, change).tolist()
+        return sum(compress(by_channel, is_known)) / typical
+
+    @cached_property
+    def _typical_by_channel(self) -> list[float]:
+        return list(np.vecdot(self.weights, self.typical).tolist())
 
     def snapshot(self) -> dict[str, Any]:
         arrays = {"weights": self.weights.tolist(), "typical": self.typical.tolist()}
@@ -96,30 +108,34 @@ class ShapeChange:
     """Each channel's recent shape against its baseline, in units of the baseline's spread."""
 
     def __init__(self, channels: int, grid: Grid) -> None:
-        self.baseline = Moments((channels, BANDS), grid.updates(MEMORY_S))
-        self._mean = np.zeros((channels, BANDS), np.float32)
-        self._weight = np.zeros(channels, np.float32)
-        self._signal = 0.0
+        self._memory = grid.updates(MEMORY_S)
+        self.baseline = Moments((channels, BANDS), self._memory)
+        self._power = np.zeros((BATCH, channels, len(FREQUENCIES_HZ)), np.float32)
+        self.newest_s = -math.inf  # the time of the newest window with a clean channel
         self._fade = math.exp(-grid.hop_s / FADE_S)
+        self._fades = self._fade ** np.arange(BATCH, -1, -1, dtype=np.float32)
+        # Each window's shape, then a 1, where it is clean; else zeros. A fading sum of such rows
+        # holds its own weight. The first row is that sum before the batch.
+        self._terms = np.zeros((1 + BATCH, channels, BANDS + 1), np.float32)
+        self._clean = np.zeros((BATCH, channels, 1), np.float32)
+        self._signal = self._batch_s = 0.0
         self._ready, self._first = grid.updates(READY_S), grid.updates(FIRST_S)
-        self._waiting = np.zeros((grid.updates(WAIT_S), channels, BANDS), np.float32)
-        self._waiting_clean = np.zeros(self._waiting.shape[:2], np.bool_)
+        # In batches. Those that are learnt together have waited WAIT_S on average.
+        self._wait = math.ceil(grid.updates(WAIT_S) / BATCH / LEARNING_BATCHES) * LEARNING_BATCHES
+        self._waiting = np.zeros((self._wait, BATCH, channels, BANDS + 1), np.float32)
+        self._attentive = 0  # updates in a row
+        self._queued = 0  # batches since then
 
     def update(self, frame: Frame, learn: bool) -> tuple[Floats, Mask] | None:
-        """The change and the channels for which it is known; None with no clean channel."""
-        shape = np.where(frame.clean[:, None], spectral_shape(frame), self._mean)
-        self._signal = self._signal * self._fade + bool(np.count_nonzero(frame.intact))
-        self._weight *= self._fade
-        self._weight += frame.clean
-        self._mean += (shape - self._mean) / np.maximum(self._weight, 1)[:, None]
-        if learn:
-            self._learn(frame, shape)
-        else:
-            self._waiting_clean[:] = False
-        if self._signal < MIN_SIGNAL or not np.count_nonzero(frame.clean):
-            return None
-        known = (self.baseline.count[:, 0] >= self._ready) & (self._weight >= MIN_WEIGHT)
-        return standardised(self._mean - self.baseline.mean, self.baseline.variance), known
+        """The change and the channels for which it is known, after a batch with a clean window."""
+        slot = (frame.count - 1) % BATCH
+        self._power[slot] = frame.power
+        self._clean[slot, :, 0] = frame.clean
+        if frame.clean_count:
+            self.newest_s = frame.t
+        self._signal = self._signal * self._fade + (frame.intact_count > 0)
+        self._attentive = self._attentive + 1 if learn else 0
+        return self._take_batch(frame.t) if slot == BATCH - 1 else None
 
     @property
     def is_ready(self) -> bool:
@@ -127,14 +143,40 @@ class ShapeChange:
 
     def forget(self) -> None:
         self.baseline.clear()
-        self._waiting_clean[:] = False
+        self._attentive = self._queued = 0
 
-    def _learn(self, frame: Frame, shape: Floats) -> None:
-        slot = frame.count % len(self._waiting)
-        early = self.baseline.count[:, 0] < self._first
-        taken = np.where(early, frame.clean, self._waiting_clean[slot])
-        self.baseline.add(np.where(early[:, None], shape, self._waiting[slot]), taken[:, None])
-        self._waiting[slot], self._waiting_clean[slot] = shape, frame.clean & ~early
+    def _take_batch(self, t: float) -> tuple[Floats, Mask] | None:
+        terms, previous_s, self._batch_s = self._terms, self._batch_s, t
+        shapes = spectral_shape(self._power.reshape(-1, len(FREQUENCIES_HZ)))
+        np.multiply(shapes.reshape(BATCH, -1, BANDS), self._clean, out=terms[1:, :, :BANDS])
+        terms[1:, :, BANDS:] = self._clean
+        terms[0] = sums = self._fades.dot(terms.reshape(1 + BATCH, -1)).reshape(-1, BANDS + 1)
+        self._learn(terms[1:])
+        if self._signal < MIN_SIGNAL or self.newest_s <= previous_s:
+            return None
+        mean = sums[:, :BANDS] / np.maximum(sums[:, BANDS:], 1)
+        known = (self.baseline.count[:, 0] >= self._ready) & (sums[:, BANDS] >= MIN_WEIGHT)
+        return standardised(mean - self.baseline.mean, self.baseline.variance), known
+
+    def _learn(self, windows: Floats) -> None:
+        if self._attentive < BATCH:
+            self._queued = 0
+            return
+        slot = self._queued % self._wait
+        if self._queued >= self._wait and slot % LEARNING_BATCHES == 0:
+            self._add(self._waiting[slot : slot + LEARNING_BATCHES])
+        self._waiting[slot] = windows
+        self._queued += 1
+        if min(self.baseline.count[:, 0].tolist()) < self._first:
+            early = self.baseline.count[:, :1] < self._first
+            first_windows = windows * early
+            if np.count_nonzero(first_windows):
+                self._add(first_windows)
+                self._waiting[slot] -= first_windows
+
+    def _add(self, windows: Floats) -> None:
+        windows = windows.reshape(-1, *windows.shape[-2:])
+        add_batch(self.baseline, windows[:, :, :BANDS], windows[:, :, BANDS:], self._memory)
 
 
 def _places(channels: Sequence[str]) -> Doubles:
