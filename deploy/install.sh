@@ -13,6 +13,7 @@ stored data are kept. If the new version does not come up, the previous one is p
   --config FILE          the first config (default: deploy/examples/muse-car.toml)
   --can NAME[:BITRATE]   bring up this CAN interface at every boot (default: 500000 bit/s)
   --data-partition       keep the data on the ext4 partition that is labelled "wakeline"
+  --extra NAME           also install the extra lsl or brainflow; upgrades keep it
   --wheelhouse FOLDER    take Python packages from this folder, not from the network
   --rollback             go back to the version before the last upgrade
   --uninstall            remove the service; keep its config and data
@@ -41,10 +42,11 @@ fail() { printf 'install.sh: %s\n' "$*" >&2; exit 1; }
 refuse() { printf 'install.sh: %s\n' "$*" >&2; exit 2; }
 
 read_options() {
-  action=install_version first_config='' can='' data_partition='' pip_source=()
+  action=install_version first_config='' can='' data_partition='' pip_source=() extras=()
   while [ $# -gt 0 ]; do
     case $1 in
-      --config | --can | --wheelhouse) [ $# -ge 2 ] || refuse "$1 needs a value. See --help." ;;&
+      --config | --can | --extra | --wheelhouse)
+        [ $# -ge 2 ] || refuse "$1 needs a value. See --help." ;;&
       --config)
         [ -f "$2" ] || refuse "$2 is not a file. Examples are in deploy/examples."
         first_config=$2; shift ;;
@@ -52,6 +54,9 @@ read_options() {
         [[ $2 =~ ^[a-zA-Z0-9_]{1,15}(:[1-9][0-9]{3,6})?$ ]] ||
           refuse "--can takes a name and a bit rate, such as can0:500000."
         can=$2; shift ;;
+      --extra)
+        [[ $2 =~ ^(lsl|brainflow)$ ]] || refuse "--extra takes lsl or brainflow."
+        extras+=("$2"); shift ;;
       --wheelhouse)
         [ -d "$2" ] || refuse "$2 is not a folder. docs/deploy.md says how to fill one."
         pip_source=(--no-index --find-links "$2"); shift ;;
@@ -99,15 +104,39 @@ install_packages() {
 site_of() { echo "$1"/lib/python3*/site-packages; }
 pip_() { "$libraries/bin/python" -m pip --quiet --disable-pip-version-check --no-cache-dir "$@"; }
 
-# Versions with the same pins share their libraries, so most upgrades need no network.
+# Those that were asked for now, and those that the current version has.
+wanted_extras() {
+  local kept=$prefix/current/libraries/extras
+  { printf '%s\n' "${extras[@]}"; [ ! -e "$kept" ] || cat "$kept"; } | sed '/^$/d' | sort -u
+}
+
+# install_extras PINS NAME...: the extras have no pins of their own, but may not move ours.
+install_extras() {
+  /usr/bin/python3 - "$checkout/pyproject.toml" "${@:2}" >"$libraries/extras.txt" <<'PYTHON'
+import sys, tomllib
+with open(sys.argv[1], "rb") as file:
+    extras = tomllib.load(file)["project"]["optional-dependencies"]
+print(*(package for name in sys.argv[2:] for package in extras[name]), sep="\n")
+PYTHON
+  grep -v '^setuptools=' "$1" >"$libraries/constraints.txt" # BrainFlow needs an older one
+  pip_ install "${pip_source[@]}" --no-compile --only-binary :all: \
+    -r "$libraries/extras.txt" -c "$libraries/constraints.txt" ||
+    fail "the extras did not install, and nothing was changed. Check the network or the wheelhouse."
+  printf '%s\n' "${@:2}" >"$libraries/extras"
+}
+
+# Versions with the same pins and extras share their libraries, so most upgrades need no network.
 build_libraries() {
-  local pins=$checkout/deploy/requirements.txt
-  libraries=$prefix/libraries/$({ /usr/bin/python3 -V; cat "$pins"; } | sha256sum | cut -c1-12)
+  local pins=$checkout/deploy/requirements.txt names digest
+  mapfile -t names < <(wanted_extras)
+  digest=$({ /usr/bin/python3 -V; cat "$pins"; wanted_extras; } | sha256sum)
+  libraries=$prefix/libraries/${digest:0:12}
   [ ! -e "$libraries/complete" ] || return 0
   say "Installing the pinned libraries"
   /usr/bin/python3 -m venv --clear "$libraries"
   pip_ install "${pip_source[@]}" --no-compile --no-deps --only-binary :all: -r "$pins" ||
     fail "the libraries did not install, and nothing was changed. Check the network and the date."
+  [ ${#names[@]} = 0 ] || install_extras "$pins" "${names[@]}"
   # The service cannot write bytecode itself. It never loads SciPy or anyone's tests.
   "$libraries/bin/python" -m compileall -qq -j 0 -x '/(tests|scipy|pip|setuptools)/' \
     "$(site_of "$libraries")" || true

@@ -1,6 +1,7 @@
 import re
 import shutil
 import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -47,12 +48,51 @@ def test_the_installer_knows_every_system_file():
 
 
 @pytest.mark.parametrize(
-    "arguments", [["--fast"], ["--can"], ["--can", "can0:fast"], ["--config", "none.toml"]]
+    "arguments",
+    [
+        ["--fast"],
+        ["--can"],
+        ["--can", "can0:fast"],
+        ["--config", "none.toml"],
+        ["--extra"],
+        ["--extra", "lab"],
+    ],
 )
 def test_the_installer_refuses_a_mistake_before_it_touches_anything(arguments):
     done = subprocess.run([INSTALLER, *arguments], capture_output=True, text=True, check=False)
     assert done.returncode == 2 and len(done.stderr.splitlines()) == 1
     assert arguments[0] in done.stderr or arguments[-1] in done.stderr
+
+
+def build_libraries(prefix, *arguments):
+    """Runs that step of the installer under `prefix`, with a pip that prints what it is given."""
+    functions = INSTALLER.read_text().partition('\nread_options "$@"')[0]
+    script = f"""{functions.replace("prefix=/opt/wakeline", f"prefix={prefix}")}
+/usr/bin/python3() {{
+  if [ "$1" = -m ]; then mkdir -p "${{@: -1}}"; else {sys.executable} "$@"; fi
+}}
+pip_() {{ for word; do [ ! -f "$word" ] || cat "$word"; done; }}
+sync() {{ :; }}
+read_options "$@"
+build_libraries
+mkdir -p $prefix/current
+ln -sfn "$libraries" $prefix/current/libraries
+"""
+    command = ["bash", "-c", script, INSTALLER, *arguments]
+    asked_for = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    return (prefix / "current" / "libraries").resolve(), asked_for
+
+
+def test_an_extra_gets_libraries_of_its_own_and_outlasts_an_upgrade(tmp_path):
+    plain, asked_for = build_libraries(tmp_path)
+    assert "numpy==" in asked_for and "lsl" not in asked_for
+    with_lsl, asked_for = build_libraries(tmp_path, "--extra", "lsl")
+    assert with_lsl != plain and "pylsl>=" in asked_for and "brainflow" not in asked_for
+    assert build_libraries(tmp_path) == (with_lsl, "")
+    both, asked_for = build_libraries(tmp_path, "--extra", "brainflow")
+    assert "pylsl>=" in asked_for and "brainflow>=" in asked_for
+    constraints = (both / "constraints.txt").read_text()
+    assert "numpy==" in constraints and "setuptools" not in constraints
 
 
 @pytest.mark.skipif(not shutil.which("shellcheck"), reason="needs shellcheck")
