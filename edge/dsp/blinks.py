@@ -122,13 +122,18 @@ class BlinkFinder:
         start_s, rate_hz = frame.t - self._grid.hop_s, self._grid.rate_hz
         size, peak_s = self._stroke
         for index, edge in enumerate(edges):
-            if size and edge / size < 0.5:
+            if size:
+                share = edge / size
+                if share > 1.0 and abs(edge) > least:
+                    size, peak_s = edge, start_s + index / rate_hz
+                if share >= 0.5:
+                    continue
                 self._end_stroke(frame, _Stroke(size, peak_s))
                 size = 0.0
-            if (edge > least or edge < -least) and abs(edge) > abs(size):
+            if edge > least or edge < -least:
                 at_s, earlier = start_s + index / rate_hz, self._earlier
                 is_tail = edge * earlier.size > 0 and at_s - earlier.at_s < REFRACTORY_S
-                if size or not is_tail:
+                if not is_tail:
                     size, peak_s = edge, at_s
         self._stroke = _Stroke(size, peak_s) if size else _NO_STROKE
 
@@ -139,12 +144,13 @@ class BlinkFinder:
             return
         self._earlier = opening
         weaker, stronger = sorted((abs(closing.size), abs(opening.size)))
+        if not (closing.size * opening.size < 0 and weaker > LEAST_RETURN * stronger):
+            return
         blink = _Blink(closing.size - opening.size, opening.at_s - closing.at_s)
-        is_shaped = closing.size * opening.size < 0 and weaker > LEAST_RETURN * stronger
         longest_s = LONGEST_CLOSURE_S if self._is_full_closure(closing, weaker) else LONGEST_S
         is_timed = SHORTEST_S <= blink.length_s <= longest_s and closing.at_s >= self._rests_until_s
         crest = abs(blink.size) / (self._background + 1e-9)
-        if not (is_shaped and is_timed and (crest > BLINK_CREST or self._is_usual(blink))):
+        if not (is_timed and (crest > BLINK_CREST or self._is_usual(blink))):
             return
         if crest > CLEAR_CREST:
             self._clear.append(blink)

@@ -6,10 +6,12 @@ from collections import deque
 from types import ModuleType
 
 import numpy as np
+from pydantic_core import to_json
 
 from edge.detectors.base import Detector, Snapshot
 
-_NEVER_NAN = frozenset({bool, int, str, type(None)})
+_NEVER_NAN = frozenset({bool, int, str, bytes, type(None)})
+_FLOATS, _CODE, _SEQUENCES = (float, np.floating), (type, ModuleType), (list, tuple, deque)
 
 
 def take_snapshot(detector: Detector) -> Snapshot | None:
@@ -43,11 +45,12 @@ class SavedBaseline:
 
     def save(self, snapshot: Snapshot | None) -> None:
         """Raises ValueError, and keeps the earlier copy, if the snapshot holds NaN or infinity."""
+        # `to_json` is several times as fast as `json`, but only that can refuse such numbers.
         text = (
-            b""
-            if snapshot is None
-            else json.dumps(snapshot, allow_nan=False, default=dict).encode()
+            b"" if snapshot is None else to_json(snapshot, inf_nan_mode="constants", fallback=dict)
         )
+        if b"NaN" in text or b"Infinity" in text:
+            text = json.dumps(snapshot, allow_nan=False, default=dict).encode()
         self._length = len(text)
         if len(text) > len(self._buffer):
             self._buffer = bytearray(2 * len(text))
@@ -63,16 +66,16 @@ def holds_nan(root: object) -> bool:
     for value in values:  # it grows on the way
         if type(value) in _NEVER_NAN:
             continue
-        if isinstance(value, np.ndarray):
+        if isinstance(value, _FLOATS):
+            if math.isnan(value):
+                return True
+        elif isinstance(value, np.ndarray):
             # The maximum is NaN if any element is, and `argmax` is the quickest way to it.
             if value.dtype.kind == "f" and value.size and math.isnan(value.item(value.argmax())):
                 return True
-        elif isinstance(value, (float, np.floating)):
-            if math.isnan(value):
-                return True
-        elif id(value) not in seen and not isinstance(value, (type, ModuleType)):
+        elif id(value) not in seen and not isinstance(value, _CODE):
             seen.add(id(value))
-            if isinstance(value, (list, tuple, deque)):
+            if isinstance(value, _SEQUENCES):
                 values += value
             else:
                 members = value if isinstance(value, dict) else getattr(value, "__dict__", {})

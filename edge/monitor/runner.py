@@ -47,19 +47,19 @@ class HeldReading:
         elif fresh is WITHDRAWN:
             self.reading = None
         else:
-            self.reading, self._given_at = _checked(fresh), frame.count
+            score, evidence, asleep = fresh.score, fresh.evidence, fresh.asleep
+            is_plain = type(score) is type(evidence) is float and type(asleep) is bool
+            is_plain &= type(fresh) is Reading
+            if not (is_plain and 0.0 <= evidence <= 100.0 and math.isfinite(score)):
+                fresh = _in_range(float(score), float(evidence), bool(asleep))
+            self.reading, self._given_at = fresh, frame.count
         return self.reading
 
 
-def _checked(reading: Reading) -> Reading:
-    """In Python's own types, and with its evidence in range."""
-    score, evidence, asleep = reading.score, reading.evidence, reading.asleep
+def _in_range(score: float, evidence: float, asleep: bool) -> Reading:
     if not (math.isfinite(score) and math.isfinite(evidence)):
         raise FloatingPointError("its value is NaN or infinite")
-    is_plain = type(score) is type(evidence) is float and type(asleep) is bool
-    if is_plain and type(reading) is Reading and 0.0 <= evidence <= 100.0:
-        return reading
-    return Reading(float(score), min(max(float(evidence), 0.0), 100.0), bool(asleep))
+    return Reading(score, min(max(evidence, 0.0), 100.0), asleep)
 
 
 class _Rebuild(Thread):

@@ -10,7 +10,7 @@ import pytest
 
 from edge.detectors.base import WITHDRAWN, DetectorOff, Reading
 from edge.dsp.frame import Frame
-from edge.monitor.detector_state import holds_nan
+from edge.monitor.detector_state import SavedBaseline, holds_nan
 from edge.monitor.runner import DetectorRunner
 from hal.errors import ConfigError
 from hal.faults import FaultKind

@@ -65,29 +65,36 @@ class SleepFeatures:
         self._band_means = (sums / sums.sum(axis=0)).T.copy()
         self._grid, window = grid, grid.updates(WINDOW_S)
         self._window = np.full((LEVELS, channels, window), _NOT_INTACT_DB, np.float32)
-        # The sums of the second to the fourth power, of the signal and its edges; 0 if not intact
-        self._moments = np.zeros((window, 3, 2, channels), np.float32)
+        # The signal and its edges, then their squares
+        self._powers = np.zeros((2, 2, channels, grid.hop), np.float32)
+        self._views, self._squares = self._powers
+        self._views_by_channel, self._factors = self._views.swapaxes(0, 1), self._powers[:, None]
+        # The products of those are the sums of the powers 2, 3, 3 and 4. They are 0 if not intact.
+        self._moments = np.zeros((window, 2, 2, 2, channels), np.float32)
+        self._moment_rows = self._moments.reshape(window, -1)
         self._ones = np.ones(window, np.float32)
-        self._intact = [[False] * channels for _ in range(window)]
+        self._means = np.zeros(self._moment_rows.shape[1], np.float32)
+        self._second, self._third, _, self._fourth = self._means.reshape(4, 2, channels)
+        self._intact = [bytes(channels)] * window  # masks, as bytes that compare quickly
 
         # What follows depends on which updates were intact, and is set only when that changes.
         self._counts = [0] * channels
-        self._following = [False] * channels  # the latest update's
+        self._following = bytes(channels)  # the latest update's
         self._trend_updates = [0] * channels
         self._is_trend_settled = False
         self._starts = np.arange(0, self._window.size, window).reshape(LEVELS, channels)
         self._ranks = np.array([self._starts] * len(PERCENTILES))  # into the sorted window
         shares = np.array(PERCENTILES, np.float32)[:, None]
         self._ranks_by_count = (np.arange(window + 1)[:, None, None] * shares).astype(np.intp)
-        self._per_sample = np.zeros_like(self._moments[0])
+        self._per_sample = np.zeros_like(self._means)
         self._recent_follow = np.zeros_like(self._levels)
         self._trend_follow = np.zeros_like(self._levels)
 
     def update(self, frame: Frame) -> None:
-        slot, intact = frame.count % len(self._intact), frame.intact.tolist()
+        slot, intact = frame.count % len(self._intact), frame.intact.tobytes()
         self._take_levels(frame, slot)
         self._take_moments(frame, slot)
-        if False in intact or not intact == self._intact[slot] == self._following:
+        if 0 in intact or not intact == self._intact[slot] == self._following:
             self._note_intact(slot, intact)
         if not self._is_trend_settled:
             self._settle_trend()
@@ -100,12 +107,11 @@ class SleepFeatures:
     def statistics(self, baseline_db: Floats) -> Floats:
         """(COUNT, channels), valid until the next update. See `feature_matrix`."""
         self._baseline_db[...] = baseline_db
-        sums = self._ones.dot(self._moments.reshape(len(self._ones), -1))
-        means = sums.reshape(self._per_sample.shape) * self._per_sample
-        variance = means[0] + _FLOOR
+        np.multiply(self._ones.dot(self._moment_rows), self._per_sample, self._means)
+        variance = self._second + _FLOOR
         # For either polarity.
-        np.divide(np.abs(means[1]), variance * np.sqrt(variance), self._skewness)
-        np.log(means[2] / (variance * variance) * _THIRD + _LEAST_KURTOSIS, self._kurtosis)
+        np.divide(np.abs(self._third), variance * np.sqrt(variance), self._skewness)
+        np.log(self._fourth / (variance * variance) * _THIRD + _LEAST_KURTOSIS, self._kurtosis)
         return self._statistics
 
     def relative_to(self, baseline_db: Floats) -> Floats:
@@ -122,16 +128,14 @@ class SleepFeatures:
         self._window[:, :, slot] = levels
 
     def _take_moments(self, frame: Frame, slot: int) -> None:
-        views = frame.waveform.views[:, VALUE : EDGE + 1].swapaxes(0, 1).copy()
-        squares, moments = views * views, self._moments[slot]
-        np.vecdot(views, views, moments[0])
-        np.vecdot(squares, views, moments[1])
-        np.vecdot(squares, squares, moments[2])
+        self._views_by_channel[...] = frame.waveform.views[:, VALUE : EDGE + 1]
+        np.square(self._views, self._squares)
+        np.vecdot(self._factors, self._powers, self._moments[slot])
 
-    def _note_intact(self, slot: int, intact: list[bool]) -> None:
+    def _note_intact(self, slot: int, intact: bytes) -> None:
         for row, is_intact in enumerate(intact):
             if not is_intact:
-                self._window[:, row, slot], self._moments[slot, :, :, row] = _NOT_INTACT_DB, 0.0
+                self._window[:, row, slot], self._moments[slot, ..., row] = _NOT_INTACT_DB, 0.0
             if is_intact != self._following[row]:
                 self._recent_follow[:, row] = is_intact * self._grid.hop_s / RECENT_S
             if change := is_intact - self._intact[slot][row]:
@@ -141,7 +145,7 @@ class SleepFeatures:
     def _set_count(self, row: int, count: int) -> None:
         self._counts[row] = count
         self._ranks[:, :, row] = self._ranks_by_count[count] + self._starts[:, row]
-        self._per_sample[:, :, row] = 1 / (max(count, 1) * self._grid.hop)
+        self._per_sample[row :: len(self._counts)] = 1 / (max(count, 1) * self._grid.hop)
         is_known = count >= LEAST_SHARE * len(self._intact)
         if is_known != self.known[row]:  # the trend starts anew after a gap
             self.known[row], self._trend_updates[row] = is_known, 0

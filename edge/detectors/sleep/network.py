@@ -26,20 +26,22 @@ class Network:
         first, *later = layers
         folded = Layer(features.feature_matrix() @ first.weights, first.biases)
         # Channels are the last axis. Whole arrays are much faster than broadcast ones.
-        *self._hidden, self._last = [
-            (weights.T.copy(), np.repeat(biases[:, None], channels, axis=1))
-            for weights, biases in (folded, *later)
-        ]
+        self._weights = folded.weights.T.copy()
+        self._biases = np.repeat(folded.biases[:, None], channels, axis=1)
+        # A later layer's inputs end with a row of ones, so that its product adds the biases too.
+        self._later = []
+        for layer in later:
+            inputs = np.ones((len(layer.weights) + 1, channels), np.float32)
+            self._later.append((np.vstack(layer).T.copy(), inputs, inputs[:-1]))
         self._zero = np.zeros((), np.float32)
 
     def log_odds(self, statistics: Floats) -> Floats:
         """One value for each channel of `SleepFeatures.statistics`."""
-        values = statistics
-        for weights, biases in self._hidden:
-            values = np.maximum(weights.dot(values) + biases, self._zero)
-        weights, biases = self._last
-        outputs: Floats = (weights.dot(values) + biases)[0]
-        return outputs
+        values: Floats = self._weights.dot(statistics) + self._biases
+        for weights, inputs, activations in self._later:
+            np.maximum(values, self._zero, out=activations)
+            values = weights.dot(inputs)
+        return values.ravel()
 
 
 def layers_of(model: Model) -> list[Layer]:
