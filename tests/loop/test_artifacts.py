@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 
 from edge.dsp.frame import Artifact, Contact
+from edge.dsp.grid import Grid
+from edge.dsp.spectrum_checks import SpectrumChecks
 from tests.loop.support import add_blink, frame_field, load, simulated_eeg
 
 RATE = 128
@@ -100,3 +102,13 @@ def test_real_slow_waves_are_no_artifacts(data, channel):
     for path in sorted(data.glob("asleep/*.edf")):
         _, samples = load(path)
         assert frame_field(samples[:, 420 * RATE :], "clean", (channel,)).mean() > 0.85, path.name
+
+
+@pytest.mark.parametrize("whole_before", [1, 100])
+def test_a_spoilt_window_leaves_no_trace_in_the_spectrum_checks(whole_before):
+    checks = SpectrumChecks(1, Grid.for_rate(128))
+    eeg_db, jolt_db = np.array([[[10, 6, 5, 0, -5]], [[60] * 5]], np.float32)
+    for _ in range(whole_before):
+        checks.check(eeg_db, [True])
+    assert [checks.check(jolt_db, [False]) for _ in range(10)] == [[0]] * 10
+    assert checks.check(eeg_db, [True]) == [0]

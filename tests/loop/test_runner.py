@@ -165,6 +165,17 @@ def test_nan_is_found_wherever_it_is(value):
         assert holds_nan(root) == math.isnan(value)
 
 
+@pytest.mark.parametrize("bad", [math.nan, math.inf, -math.inf, np.float64("nan")])
+def test_a_saved_baseline_is_exact_and_refuses_what_json_cannot_hold(bad):
+    saved, good = SavedBaseline(), {"NaN": [1 / 3, np.float64(1e-300), 2**70, None, True]}
+    for snapshot in ({"inner": good["NaN"]}, good):
+        saved.save(MappingProxyType(snapshot))
+        assert saved.load() == snapshot
+    with pytest.raises(ValueError, match="JSON"):
+        saved.save({"level": [[bad]]})
+    assert saved.load() == good
+
+
 def test_a_slow_rebuild_does_not_stall_a_live_loop():
     rig, release = Rig(replay=False), threading.Event()
     rig.script.on_build = lambda: release.wait(20)
