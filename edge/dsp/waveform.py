@@ -29,7 +29,8 @@ class Waveform:
         self._by_channel = self.views.reshape(channels, -1)
         self._ordered = np.zeros_like(self.views)
         self.sizes = np.zeros((len(VIEWS), 2, channels), np.float32)  # the largest, and the median
-        self.size_lists: list[list[list[float]]] = self.sizes.tolist()
+        self.size_lists: list[list[list[float]]] = self.sizes.tolist()  # the same, as numbers
+        # Where those lie among the ordered absolute values
         places = np.arange(self.views.size).reshape(self.views.shape)[:, :, [-1, grid.hop // 2]]
         self._ranks = np.ascontiguousarray(places.transpose(1, 2, 0))
 

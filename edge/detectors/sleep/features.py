@@ -49,6 +49,7 @@ class SleepFeatures:
     """
 
     def __init__(self, channels: int, grid: Grid) -> None:
+        # The results, and the views of them that each step writes to
         self._levels = np.zeros((LEVELS, channels), np.float32)
         self._band_levels, self._edge_levels = np.split(self._levels, [len(SLEEP_BANDS_HZ)])
         self._statistics = np.zeros((COUNT, channels), np.float32)
@@ -94,14 +95,15 @@ class SleepFeatures:
         slot, intact = frame.count % len(self._intact), frame.intact.tobytes()
         self._take_levels(frame, slot)
         self._take_moments(frame, slot)
-        if 0 in intact or not intact == self._intact[slot] == self._following:
+        is_as_before = intact == self._intact[slot] and intact == self._following
+        if False in intact or not is_as_before:
             self._note_intact(slot, intact)
         if not self._is_trend_settled:
             self._settle_trend()
         self._recent += self._recent_follow * (self._levels - self._recent)
         ordered = self._window.copy()
         ordered.sort()
-        ordered.take(self._ranks, None, self._percentiles, "clip")
+        ordered.take(self._ranks, None, self._percentiles, "clip")  # that mode needs no copy
         self._trend += self._trend_follow * (self._median - self._trend)
 
     def statistics(self, baseline_db: Floats) -> Floats:
@@ -109,7 +111,7 @@ class SleepFeatures:
         self._baseline_db[...] = baseline_db
         np.multiply(self._ones.dot(self._moment_rows), self._per_sample, self._means)
         variance = self._second + _FLOOR
-        # For either polarity.
+        # The skewness has no sign, since a channel may have either polarity.
         np.divide(np.abs(self._third), variance * np.sqrt(variance), self._skewness)
         np.log(self._fourth / (variance * variance) * _THIRD + _LEAST_KURTOSIS, self._kurtosis)
         return self._statistics
@@ -133,6 +135,7 @@ class SleepFeatures:
         np.vecdot(self._factors, self._powers, self._moments[slot])
 
     def _note_intact(self, slot: int, intact: bytes) -> None:
+        """Blanks the channels that are not intact, and counts the others."""
         for row, is_intact in enumerate(intact):
             if not is_intact:
                 self._window[:, row, slot], self._moments[slot, ..., row] = _NOT_INTACT_DB, 0.0
