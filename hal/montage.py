@@ -14,6 +14,7 @@ _ROWS = {
     "CP": -1, "TP": -1, "P": -2, "PO": -3, "O": -4, "I": -5,
 }  # fmt: skip
 _STEP = math.radians(22.5)
+_REAR = -0.5  # of the head's radius
 _OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "FT10"}
 _REFERENCES = {"REF", "LE", "RE", "AR", "AVG", "AV", "CAR", "A1", "A2", "M1", "M2", "A12", "A1A2"}
 _ROW_BY_UPPER = {row.upper(): row for row in _ROWS}
@@ -47,6 +48,12 @@ def position(label: str) -> Point | None:
     middle: Point = np.sum(points, axis=0)
     length = float(np.linalg.norm(middle))
     return middle / length if length > 1e-6 else points[0]  # opposite sites have no middle
+
+
+def is_rear(label: str) -> bool:
+    """Whether a channel lies in the parietal row or behind it."""
+    point = position(label)
+    return point is not None and bool(point[1] < _REAR)
 
 
 def _site(text: str) -> str | None:

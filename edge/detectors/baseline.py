@@ -12,7 +12,7 @@ from hal.stream import Floats, Mask
 PROVISIONAL_S = 60.0  # of good signal, before anything is scored
 CHANNEL_READY_S = 15.0  # of clean windows; someone who blinks a lot has few in a minute
 SETTLE_S = 300.0  # of clean windows; then it is fixed, so that slow drowsiness never becomes normal
-REFRESH_S = 5.0
+REFRESH_S, REFRESH_SHARE = 5.0, 0.05  # or this share of what has been learnt, if that is longer
 NO_CEILING = 1e5
 TRIP_MARGIN = 2.0  # in the features' unit: how far above the last trip's this one's may lie
 REFIT_MARGIN = 5.0  # the same for the next wearer's; people's alpha peaks differ by up to 4 dB
@@ -49,16 +49,21 @@ class Baseline:
         self._enough = grid.updates(CHANNEL_READY_S)
         self._refresh_every = grid.updates(REFRESH_S)
         self._until_refresh = self._provisional
+        # Updates wait here and are filed together, which costs far less than one at a time.
+        self._waiting = np.zeros((self._refresh_every, channels, features), np.float32)
+        self._waiting_usable = np.zeros((self._refresh_every, channels), np.bool_)
+        self._held = 0
 
     def learn(self, frame: Frame, features: Floats, usable: Mask) -> None:
-        if self._is_settled or not np.count_nonzero(frame.intact):
+        if self._is_settled or not frame.intact_count:
             return
-        columns = np.where(usable, self._counts, self._capacity)
-        self._windows[self._rows, :, columns] = features
-        self._counts += columns < self._capacity
+        self._waiting[self._held], self._waiting_usable[self._held] = features, usable
+        self._held += 1
         self._until_refresh -= 1
         if self._until_refresh <= 0:
             self._refresh()
+        elif self._held == len(self._waiting):
+            self._file_waiting()
 
     def relearn(self) -> None:
         """Begins again, for a headset that was adjusted or handed over."""
@@ -70,7 +75,7 @@ class Baseline:
         # New contact may change the gain, so only the features that are free of it stay capped.
         self._ceiling[:, ~is_capped] = NO_CEILING
         self._windows[:] = np.inf
-        self._counts[:] = 0
+        self._counts[:] = self._held = 0
         self._is_settled = False
         self._until_refresh = self._enough if self.ready.any() else self._provisional
 
@@ -101,14 +106,24 @@ class Baseline:
             self.level[known] = np.minimum(self._ceiling, level + TRIP_MARGIN)[known]
         self.ready |= known
 
+    def _file_waiting(self) -> None:
+        usable = self._waiting_usable[: self._held]
+        columns = np.where(usable, self._counts + usable.cumsum(axis=0) - 1, self._capacity)
+        np.minimum(columns, self._capacity, out=columns)
+        self._windows[self._rows, :, columns] = self._waiting[: self._held]
+        np.minimum(self._counts + usable.sum(axis=0), self._capacity, out=self._counts)
+        self._held = 0
+
     def _refresh(self) -> None:
-        self._until_refresh = self._refresh_every
-        self._windows[:, :, : self._capacity].sort()
+        self._file_waiting()
+        most = int(self._counts.max())
+        # The median of many windows hardly moves, and sorting them is slow.
+        self._until_refresh = max(self._refresh_every, int(most * REFRESH_SHARE))
+        self._windows[:, :, :most].sort()
         medians = self._windows[self._rows, :, self._counts // 2]
+        limited = np.minimum(np.maximum(medians, self._floor), self._ceiling)
         enough = self._counts >= self._enough
-        self._learnt[enough] = self.level[enough] = np.clip(medians, self._floor, self._ceiling)[
-            enough
-        ]
+        self._learnt[enough] = self.level[enough] = limited[enough]
         self.ready |= enough
         self._is_settled = bool(self._counts.min() == self._capacity)
 

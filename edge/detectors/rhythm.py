@@ -11,7 +11,7 @@ from edge.detectors.baseline import Baseline
 from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
-from hal.stream import Floats, StreamInfo
+from hal.stream import Floats, Mask, StreamInfo
 
 
 def weights_of(**weight_by_band: float) -> list[float]:
@@ -50,17 +50,26 @@ class RhythmDetector(Detector):
         self._features = np.array(features, np.float32).T
         self._channel_weights = np.array(channel_weights, np.float32)
         self._baseline = Baseline(len(info.channels), self.grid, len(ceiling), ceiling)
+        self._usable = b""  # the intact and the ready channels, as `_weights` was made for
+        self._weights: Floats | None = None
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
-        features = self._levels_db(frame) @ self._features
+        features = self._levels_db(frame).dot(self._features)
         baseline = self._baseline
         if learn:
             baseline.learn(frame, features, frame.clean)
-        weights = self._channel_weights * (frame.intact & baseline.ready)
-        total = float(weights.sum())
-        if total == 0:
+        usable = frame.intact.tobytes() + baseline.ready.tobytes()
+        if usable != self._usable:
+            self._usable, self._weights = usable, self._weigh(frame.intact & baseline.ready)
+        if self._weights is None:
             return None
-        return self._score(frame, features, baseline.level, weights / total)
+        return self._score(frame, features, baseline.level, self._weights)
+
+    def _weigh(self, usable: Mask) -> Floats | None:
+        """Called when the usable channels change. None if there are none."""
+        weights: Floats = self._channel_weights * usable
+        total = sum(weights.tolist())
+        return weights / total if total else None
 
     def _levels_db(self, frame: Frame) -> Floats:
         return frame.levels_db

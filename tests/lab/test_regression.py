@@ -56,7 +56,7 @@ def test_drowsy_drivers_are_warned(measures):
     found = measures("drives", slice(2, 6, 2))
     assert found["reports_warned"] >= 0.45
     assert found["burden_unreported"] <= 0.1
-    assert found["auc"] >= 0.75
+    assert found["auc"] >= 0.82
 
 
 def test_no_shipped_model_was_fitted_to_a_set_that_is_for_tests_only(data):

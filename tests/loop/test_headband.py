@@ -11,7 +11,9 @@ from edge.dsp.frontend import FrontEnd
 from edge.lab.evaluation.edits import with_sway
 from edge.monitor.fusion import Fusion
 from edge.monitor.monitor import Monitor
+from edge.monitor.refit import RefitFinder
 from hal.recordings import open_recording
+from hal.status import State
 from hal.stream import Block, StreamInfo
 from tests.loop.support import (
     ASLEEP_UV,
@@ -100,11 +102,23 @@ def test_a_long_pause_in_blinking_warns_only_with_some_alpha():
     assert 130 < first_warning({**AWAKE_UV, (9, 11): 2.6}) < 165
 
 
-def test_sway_that_spills_into_alpha_is_not_shut_eyes_in_a_pause_of_blinking(data):
-    recording = with_sway(open_recording(data / "awake-muse/sub-21_eeg.edf"), seed=21)
+@pytest.mark.parametrize("wearer", [21, 51], ids=["for shut eyes", "for light sleep"])
+def test_sway_on_a_real_wearer_who_seldom_blinks_is_not_taken(data, wearer):
+    recording = with_sway(open_recording(data / f"awake-muse/sub-{wearer}_eeg.edf"), seed=wearer)
     monitor = Monitor(recording.info, Config())
     updates = [update for block in recording.blocks() for update in monitor.push(block)]
     assert first_warning_s(updates) == np.inf
+
+
+def test_light_sleep_that_the_electrodes_share_is_warned_of_as_soon_as_on_one(data):
+    info, forehead = load(data / "forehead-onset/sub-01_run-7_eeg.edf")
+    samples = forehead[:, : round(500 * info.rate_hz)]
+    alone = first_warning_s(play(Monitor(info, Config()), samples))
+    shared = first_warning_s(
+        play(monitor_for(MUSE, info.rate_hz), samples * [[1], [0.5], [0.5], [1]])
+    )
+    assert 180 < alone < 500  # the label says 180 s
+    assert shared == pytest.approx(alone, abs=5)
 
 
 @pytest.mark.parametrize("junk_uv", [ASLEEP_UV, {**AWAKE_UV, (9, 11): 14}], ids=["slow", "alpha"])
@@ -198,6 +212,31 @@ def test_the_baseline_follows_a_handover_and_still_sees_drowsiness():
     assert first_warning_s(play(monitor_for(), awake(400), other_head(100))) < 500
     updates = play(monitor_for(), awake(400), gap(20), other_head(200), other_head(60, 12))
     assert 620 < first_warning_s(updates) < 650
+
+
+@pytest.mark.parametrize("is_blinking", [True, False])
+def test_a_change_that_looks_like_drowsiness_is_a_handover_only_with_open_eyes(is_blinking):
+    relaxed = simulated_eeg(60, amplitudes_uv={**AWAKE_UV, (13, 45): 1.5}, seed=1)
+    samples = np.hstack([awake(100), gap(20), relaxed + is_blinking * blinks(60, 4, first_s=3)])
+    assert len(refits_s(samples)) == is_blinking
+
+
+def test_a_handover_after_drowsiness_counts_once_the_wearer_has_long_seemed_alert():
+    samples = np.hstack([awake(100), gap(20), other_head(400)])
+    assert refits_s(samples) == [pytest.approx(125, abs=5)]
+    assert refits_s(samples, drowsy_until_s=90) == [pytest.approx(410, abs=5)]
+    assert refits_s(samples, drowsy_until_s=300) == []
+
+
+def refits_s(samples, drowsy_until_s=0):
+    front_end = FrontEnd(StreamInfo(RATE, ("Fp1",)))
+    finder, found_s = RefitFinder(front_end.frame), []
+    for frame in front_end.push(Block(0, np.float32(samples))):
+        has_signal = frame.intact_count > 0
+        found_s += [frame.t] * finder.is_refitted(frame, has_signal)
+        seen = State.DROWSY if frame.t < drowsy_until_s else State.ALERT
+        finder.observe(seen if has_signal else State.NO_SIGNAL)
+    return found_s
 
 
 def test_a_profile_does_not_cap_the_next_wearer():

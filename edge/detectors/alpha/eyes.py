@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.detectors.alpha.peak import ALERT_PEAK_LIMIT_DB, EMG, PEAK, AlphaDetector, pooled
+from edge.detectors.alpha.peak import ALERT_PEAK_LIMIT_DB, EMG, PEAK, AlphaDetector
 from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
 from edge.detectors.rhythm import MovingAverage, weights_of
-from edge.dsp.buffers import Ring
+from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Artifact, Frame
 from hal.section import Section
 from hal.stream import Floats, StreamInfo
@@ -33,9 +33,10 @@ WINDOWS = (
     Window(3.0, 6.5, 9.0),
     Window(5.0, 5.2, 6.8),
     Window(10.0, 3.8, 3.8),
-    Window(12.0, 2.5, 2.5, overdue_blinks=2.5),
-    Window(40.0, 1.25, 1.25, overdue_blinks=6.0, peak_alone=True),
+    Window(12.0, 2.35, 2.35, overdue_blinks=2.5),
+    Window(40.0, 1.2, 1.2, overdue_blinks=6.0, peak_alone=True),
 )
+JUDGE_EVERY = 2  # updates; the shortest window holds six
 SCORE_S = 10.0  # the window of the score
 RISE_RANGE_DB = (-6.0, 10.0)  # of one update
 PEAK_SLACK_DB = 1.8  # the peak must have risen nearly as far as alpha: noise lifts every band
@@ -48,7 +49,9 @@ LOG_ODDS_SLOPE = 6.0  # for a rise of the whole of what is needed
 
 # Half way between the peak and alpha itself: a peak that shows as its neighbours fall counts less.
 _POWERED_PEAK = weights_of(alpha=1.0, theta=-0.25, sigma=-0.25)
-_THETA_LEAD = np.array(weights_of(theta=1.0, alpha=-1.0), np.float32)
+_THETA, _ALPHA = (list(LEVEL_BANDS_HZ).index(band) for band in ("theta", "alpha"))
+_LOWEST_DB, _HIGHEST_DB = (np.array(limit_db, np.float32) for limit_db in RISE_RANGE_DB)
+_MUSCLE = int(Artifact.MUSCLE)
 
 
 class Eyes(AlphaDetector):
@@ -58,9 +61,12 @@ class Eyes(AlphaDetector):
         ceiling = (NO_CEILING, ALERT_PEAK_LIMIT_DB, NO_CEILING)
         super().__init__(info, (_POWERED_PEAK, PEAK, EMG), ceiling)
         lengths = np.array([self.grid.updates(window.length_s) for window in WINDOWS])
-        self._rises_db = Ring(3 * len(info.channels), int(lengths.max()))
+        self._rises_db = np.zeros((lengths.max(), len(info.channels), 3), np.float32)  # a ring
         ages = np.arange(lengths.max(), 0, -1)[:, None]
-        self._means = ((ages <= lengths) / lengths).astype(np.float32)
+        # Each window's weights, oldest first and then once more, so that a slice fits the ring.
+        self._means = np.tile((ages <= lengths) / lengths, (2, 1)).astype(np.float32)
+        self._scored = 0
+        self._reading: Reading | None = None
         self._theta_lead = MovingAverage(self.grid, SWAY_TIME_S)
         self._blinks = 0
         self._watched_s = 0.0  # up to the last blink
@@ -82,19 +88,33 @@ class Eyes(AlphaDetector):
         self._watched_s = self._pause_s = self._since_blink_s = 0.0
 
     def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
-        low_db, high_db = RISE_RANGE_DB
         # No window holds a blink, and on a noisy channel the flag for one is mostly wrong.
-        usable = (
-            (frame.artifacts & int(Artifact.MUSCLE) == 0) if frame.blinks.visible else frame.clean
-        )
-        rises_db = self._rises(frame, features - usual, usable & (weights > 0))
-        rises_db = np.minimum(np.maximum(rises_db, low_db), high_db)
-        self._rises_db.push(rises_db.reshape(-1, 1))
-        means_db = (self._rises_db.last(len(self._means)) @ self._means).reshape(len(weights), -1)
-        by_window = pooled(means_db, weights).reshape(3, -1).T.tolist()
-        rear, overdue = self._rear_share(weights), self._overdue_blinks()
+        if frame.blinks.visible:
+            usable = [not flags & _MUSCLE for flags in frame.artifacts.tolist()]
+        else:
+            usable = frame.clean.tolist()
+        rises_db = np.maximum(self._rises(frame, features - usual, usable), _LOWEST_DB)
+        np.minimum(rises_db, _HIGHEST_DB, out=self._rises_db[self._scored % len(self._rises_db)])
+        self._scored += 1
+        levels_db = weights.dot(frame.levels_db).tolist()
+        self._theta_lead.add(levels_db[_THETA] - levels_db[_ALPHA])
+        if self._reading is None or frame.blinks.count or frame.count % JUDGE_EVERY == 0:
+            self._reading = self._judge(self._window_means(weights))
+        return self._reading
+
+    def _window_means(self, weights: Floats) -> list[list[float]]:
+        """For each window, the pooled rise of each feature."""
+        length = len(self._rises_db)
+        start = -self._scored % length
+        means_db = self._rises_db.reshape(length, -1).T.dot(self._means[start : start + length])
+        pooled_db = self._pooled(means_db.reshape(len(weights), -1), weights)
+        by_window: list[list[float]] = pooled_db.reshape(3, -1).T.tolist()
+        return by_window
+
+    def _judge(self, by_window: list[list[float]]) -> Reading:
+        rear, overdue = self._rear_share, self._overdue_blinks()
         is_open = by_window[0][0] < OPEN_DB
-        sways = self._theta_lead.add(float(weights @ frame.levels_db @ _THETA_LEAD)) > SWAY_DB
+        sways = self._theta_lead.value > SWAY_DB
         share = shut_db = score_db = 0.0
         for window, (powered_db, peak_db, emg_db) in zip(WINDOWS, by_window, strict=True):
             rise_db = peak_db if window.peak_alone else min(powered_db, peak_db + PEAK_SLACK_DB)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edge.detectors.alpha.peak import ALERT_PEAK_LIMIT_DB, EMG, PEAK, AlphaDetector, pooled
+from edge.detectors.alpha.peak import ALERT_PEAK_LIMIT_DB, EMG, PEAK, AlphaDetector
 from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
@@ -27,25 +27,28 @@ class Spindles(AlphaDetector):
 
     def __init__(self, info: StreamInfo, settings: Section) -> None:
         super().__init__(info, (PEAK, EMG), (ALERT_PEAK_LIMIT_DB, NO_CEILING))
-        self._bursts_db = np.zeros((len(info.channels), 1), np.float32)
+        self._bursts_db = [0.0] * len(info.channels)
+        self._follow = self.grid.hop_s / BURST_TIME_S
         self._emg = MovingAverage(self.grid, 2 * BURST_TIME_S)
-        self._means = [MovingAverage(self.grid, time_s) for time_s in TIMES_S]
+        self._recent, self._lasting = (MovingAverage(self.grid, time_s) for time_s in TIMES_S)
 
     def relearn(self) -> None:
         super().relearn()
-        self._bursts_db[:] = 0.0
-        for mean in self._means:
-            mean.value = 0.0
+        self._bursts_db = [0.0] * len(self._bursts_db)
+        self._recent.value = self._lasting.value = 0.0
 
     def _score(self, frame: Frame, features: Floats, usual: Floats, weights: Floats) -> Reading:
-        rises_db = self._rises(frame, features - usual, frame.clean & (weights > 0))
-        # The last term keeps a channel that is mapped out from decaying into denormals.
-        self._bursts_db += (
-            self.grid.hop_s / BURST_TIME_S * (rises_db[:, :1] - self._bursts_db + 1e-9)
-        )
-        leakage_db = EMG_LEAKAGE * max(self._emg.add(float(weights @ rises_db[:, 1])), 0.0)
-        rise_db = pooled(self._bursts_db, weights).item() - leakage_db
-        excess_db = min(max(rise_db - RISE_DB, 0.0), LIMIT_DB)
-        score = sum(mean.add(excess_db) for mean in self._means) / len(self._means)
-        warn_db = ELSEWHERE_WARN_DB + self._rear_share(weights) * (REAR_WARN_DB - ELSEWHERE_WARN_DB)
+        rises_db = self._rises(frame, features - usual, frame.clean.tolist()).tolist()
+        bursts_db, emg_db = self._bursts_db, 0.0
+        for row, (peak_rise_db, emg_rise_db) in enumerate(rises_db):
+            # The last term keeps a channel that is mapped out from decaying into denormals.
+            bursts_db[row] += self._follow * (peak_rise_db - bursts_db[row] + 1e-9)
+            emg_db += self._shares[row] * emg_rise_db
+        needed_db = RISE_DB + EMG_LEAKAGE * max(self._emg.add(emg_db), 0.0)
+        excess_db = 0.0
+        if max(bursts_db) > needed_db:
+            rise_db = self._pooled(np.array(bursts_db, np.float32)[:, None], weights).item()
+            excess_db = min(max(rise_db - needed_db, 0.0), LIMIT_DB)
+        score = (self._recent.add(excess_db) + self._lasting.add(excess_db)) / 2
+        warn_db = ELSEWHERE_WARN_DB + self._rear_share * (REAR_WARN_DB - ELSEWHERE_WARN_DB)
         return Reading(score, percent(math.log((score + _FLOOR_DB) / (warn_db + _FLOOR_DB))))

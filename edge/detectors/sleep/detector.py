@@ -16,19 +16,27 @@ from edge.detectors.sleep.linear import LinearSleep
 from edge.dsp.artifacts import sees_blinks
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
+from hal.montage import is_rear
 from hal.section import Section
-from hal.stream import StreamInfo
+from hal.stream import Floats, StreamInfo
 
 # In log odds. A driver is awake far more of the time than the training examples are. At the
-# forehead, slow waves are larger than elsewhere, and blinks show when the driver is awake.
-FOREHEAD_PRIOR, OTHER_PRIOR = -0.8, -1.9
+# forehead, slow waves are larger than elsewhere, and blinks show when the driver is awake. At the
+# rear, quiet waking looks much like light sleep, and the alpha detectors warn sooner anyway.
+FOREHEAD_PRIOR, CENTRAL_PRIOR, REAR_PRIOR = -0.8, -1.9, -2.6
 CHANNEL_RANGE = (-4.0, 8.0)  # so that no one channel's certainty counts without limit
-SUSTAINED_GAIN = 1.5  # light sleep is never sure, but it lasts
-DEEP = 0.5  # from here it is called sleep; below, the drowsiness of stage 1
+# Light sleep is never sure, but it lasts. So does sway, which moves each electrode by itself,
+# while electrodes with one reference share the waves of sleep. The gain thus grows with the
+# highest correlation between two channels.
+SUSTAINED_GAINS, CORRELATIONS = (0.5, 1.5), (0.3, 0.5)
+CORRELATION_HOPS = 8
 QUICK_LIMIT, SUSTAINED_LIMIT = 3.5, 1.0  # of the averages, so that a warning ends soon on waking
+# Below this, evidence falls faster, or the network's wandering would hide the blend's first rise.
+AWAKE_BELOW, AWAKE_SLOPE = -1.0, 3.0
 BLINK = -0.4  # for each recent blink
 LEARN_BELOW = -1.0  # the baseline takes in nothing that is close to sleep
 
+NETWORK_EVERY = 2  # updates; its features cover 10 s
 BRIDGE_S = 6.0  # of intact signal; the features need 4.5 s of it
 MOST_BLINKS = 6.0  # slow waves can pass for blinks, so those must not outweigh a sure network
 QUICK_S, SUSTAINED_S, BLINK_MEMORY_S = 2.5, 15.0, 8.0
@@ -64,8 +72,9 @@ class Sleep(Detector):
         self._network = network.Network(network.layers_of(model), len(info.channels))
         self._features = SleepFeatures(len(info.channels), grid)
         self._baseline = Baseline(len(info.channels), grid, LEVELS)
-        priors = [FOREHEAD_PRIOR if sees_blinks(name) else OTHER_PRIOR for name in info.channels]
-        self._priors = np.array(priors, np.float32)
+        self._priors = [_prior(name) for name in info.channels]
+        self._pooled: float | None = None  # the network's latest log odds, over the channels
+        self._gain = SUSTAINED_GAINS[1]
         self._quick = MovingAverage(grid, QUICK_S, CHANNEL_RANGE[0], QUICK_LIMIT)
         self._sustained = MovingAverage(grid, SUSTAINED_S, CHANNEL_RANGE[0], SUSTAINED_LIMIT)
         self._log_odds = CHANNEL_RANGE[0]
@@ -78,25 +87,39 @@ class Sleep(Detector):
         features, baseline = self._features, self._baseline
         features.update(frame)
         blinks = self._blinks.add(self._blink_scale * frame.blinks.count)
-        if learn and (self._log_odds < LEARN_BELOW or not baseline.ready.any()):
+        if learn and (self._log_odds < LEARN_BELOW or True not in baseline.ready.tolist()):
             baseline.learn(frame, features.levels_db, frame.intact)
-        usable = features.known & frame.good
-        if np.count_nonzero(usable & baseline.ready):
-            usable &= baseline.ready
-            usual_db, self._has_spoken = baseline.level, True
-        elif np.count_nonzero(usable):
-            usual_db = features.trend_db
-        else:
+        if self._pooled is None or frame.count % NETWORK_EVERY == 1:
+            self._pooled = self._run_network(frame)
+        if self._pooled is None:
             return self._bridge(frame)
         self._bridged_s = 0.0
-        by_channel = self._network.log_odds(features.statistics(usual_db))[usable]
-        low, high = CHANNEL_RANGE
-        by_channel = np.minimum(np.maximum(by_channel, low), high) + self._priors[usable]
-        now = _quantile(sorted(by_channel.tolist())) + BLINK * min(blinks, MOST_BLINKS)
-        sustained = self._sustained.add(min(now, QUICK_LIMIT) + SUSTAINED_GAIN)
+        now = self._pooled + BLINK * min(blinks, MOST_BLINKS)
+        sustained = self._sustained.add(min(now, QUICK_LIMIT) + self._gain)
         self._log_odds = max(self._quick.add(now), sustained)
-        self._has_spoken |= self._log_odds >= DEEP
+        self._has_spoken |= self._log_odds >= network.DEEP_LOG_ODDS
         return self._reading()
+
+    def _run_network(self, frame: Frame) -> float | None:
+        """None if no channel is usable."""
+        features, ready = self._features, self._baseline.ready.tolist()
+        usable = [row for row, is_so in enumerate((features.known & frame.good).tolist()) if is_so]
+        if rows := [row for row in usable if ready[row]]:
+            usual_db, self._has_spoken = self._baseline.level, True
+        elif rows := usable:
+            usual_db = features.trend_db
+        else:
+            return None
+        low, high = CHANNEL_RANGE
+        by_channel = self._network.log_odds(features.statistics(usual_db)).tolist()
+        pooled = _quantile([min(max(by_channel[r], low), high) + self._priors[r] for r in rows])
+        # Far below the threshold the gain decides nothing, so the correlation is not worked out.
+        if len(rows) > 1 and pooled + SUSTAINED_GAINS[1] > LEARN_BELOW:
+            correlation = _highest_correlation(frame.samples(CORRELATION_HOPS)[rows])
+            self._gain = float(np.interp(correlation, CORRELATIONS, SUSTAINED_GAINS))
+        else:
+            self._gain = SUSTAINED_GAINS[1]
+        return pooled
 
     def relearn(self) -> None:
         self._baseline.relearn()
@@ -114,17 +137,35 @@ class Sleep(Detector):
 
     def _bridge(self, frame: Frame) -> Reading | None:
         """While the window fills again after a gap, the last value stands, but not for good."""
-        if not np.count_nonzero(frame.intact):
+        if not frame.intact_count:
             return None
         self._bridged_s += frame.grid.hop_s
         return self._reading() if self._bridged_s <= BRIDGE_S else None
 
     def _reading(self) -> Reading | None:
+        if not self._has_spoken:
+            return None
         log_odds = self._log_odds
-        return Reading(log_odds, percent(log_odds), log_odds >= DEEP) if self._has_spoken else None
+        steeper = AWAKE_BELOW + AWAKE_SLOPE * (log_odds - AWAKE_BELOW)
+        return Reading(log_odds, percent(min(log_odds, steeper)), log_odds >= network.DEEP_LOG_ODDS)
 
 
-def _quantile(ordered: list[float]) -> float:
+def _prior(channel: str) -> float:
+    if sees_blinks(channel):
+        return FOREHEAD_PRIOR
+    return REAR_PRIOR if is_rear(channel) else CENTRAL_PRIOR
+
+
+def _highest_correlation(samples: Floats) -> float:
+    """Between two rows of high-passed samples, of either sign."""
+    products = samples.dot(samples.T)
+    sizes = np.sqrt(products.diagonal()) + 1e-6
+    np.fill_diagonal(products, 0.0)
+    return float(np.abs(products / np.outer(sizes, sizes)).max())
+
+
+def _quantile(values: list[float]) -> float:
+    ordered = sorted(values)
     rank = QUANTILE * (len(ordered) - 1)
     below, above = ordered[math.floor(rank)], ordered[math.ceil(rank)]
     return below + (rank % 1) * (above - below)

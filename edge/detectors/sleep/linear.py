@@ -11,6 +11,7 @@ from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
 from edge.detectors.model_file import Model
 from edge.detectors.rhythm import RhythmDetector
+from edge.detectors.sleep.network import DEEP_LOG_ODDS
 from edge.dsp.artifacts import sees_blinks
 from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Artifact, Frame
@@ -21,7 +22,6 @@ WINDOW_LIMIT = 6.0  # log odds: one window alone proves little
 SLEEP_LIMIT = 3.0  # log odds: under the threshold within 5 s of waking
 BLINK_LOG_ODDS = -3.0  # a blink hides the slow waves, and sleepers do not blink
 SLEEPING_START_GAIN = 2.0  # a baseline that itself looks like sleep counts as change
-DEEP_LOG_ODDS = 0.5  # from here it is called sleep; below, the drowsiness of stage 1
 DELTA_LEAD_DB = 12.0  # over theta; slow waves lift both, and a swaying body delta alone
 MUSCLE_FLOOR_DB = -8.0  # relaxed already; lower tells of the electrodes' spacing or of a low-pass
 

@@ -11,6 +11,7 @@ from hal.stream import Floats
 
 KIND = "sleep"
 VERSION = 2  # of the model file
+DEEP_LOG_ODDS = 0.5  # from here it is called sleep; below, the drowsiness of stage 1
 _LAYERS = 3
 
 
