@@ -40,6 +40,7 @@ def test_a_run_loads_nothing_that_it_has_no_use_for(device, library, config, tmp
             loaded = set(run.stdout.readlines()[-1].split())
     assert {library, "can", "edge.service.storage.trips.writer"} <= loaded
     assert not UNUSED & loaded
+    assert ("asyncio.events" in loaded) == (library == "bleak")
 
 
 @pytest.mark.parametrize(
