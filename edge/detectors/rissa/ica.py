@@ -2,10 +2,12 @@
 
 The loss is -log|det W| + Σ E[y²/2 ± log cosh y], with + for a super-Gaussian source. It is
 minimised by L-BFGS on relative updates, preconditioned with the Hessian that independent sources
-would have (the idea of Ablin, Cardoso and Gramfort 2018).
+would have (the idea of Ablin, Cardoso and Gramfort 2018). An update E turns W into (I + E + E²/2) W:
+most updates are rotations, and without the last term they would also change the sources' scales.
 """
 
-from typing import NamedTuple
+import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,11 +16,12 @@ from hal.stream import Floats
 TOLERANCE = 1e-3  # of the relative gradient; 30 s of samples leave 1.6e-2 of chance in it
 RANK_TOLERANCE = 1e-5  # of the largest variance: below it lie rounding and quantisation
 _MEMORY = 7  # past steps that L-BFGS keeps
-_MIN_CURVATURE = 0.05  # two Gaussian sources have none, and any rotation of them is as good
-_MAX_STEP = 0.5  # Frobenius norm; below 1, a relative update cannot make W singular
+_MIN_CURVATURE = 0.03  # two Gaussian sources have none, and any rotation of them is as good
+_MAX_STEP = 1.0  # Frobenius norm; below √2, an update cannot make W singular
 _MAX_HALVINGS = 4
 _SIGN_MARGIN = 0.004  # a source that is all but Gaussian keeps its sign, or it would never settle
-_MAX_CONDITION = 30.0  # of a warm start that is taken as it is
+_START_SCALE = 0.8  # about the standard deviation at which a super-Gaussian source settles
+_HESSIAN_REACH = 0.5  # the length of the updates after which it is worked out again
 
 
 def whitener(covariance: Floats, max_components: int) -> Floats:
@@ -26,9 +29,8 @@ def whitener(covariance: Floats, max_components: int) -> Floats:
 
     An average reference, a copied channel and a silent one each give one component fewer.
     """
-    spread = np.sqrt(covariance.diagonal(), dtype=np.float64)
-    scale = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 0)
-    variances, axes = np.linalg.eigh(covariance * np.outer(scale, scale))
+    scale = np.array([v**-0.5 if v > 0 else 0.0 for v in covariance.diagonal().tolist()])
+    variances, axes = np.linalg.eigh(covariance * scale * scale[:, None])
     rank = min(int(np.count_nonzero(variances > RANK_TOLERANCE * variances[-1])), max_components)
     kept = slice(len(variances) - rank, None)
     matrix: Floats = ((axes[:, kept] / np.sqrt(variances[kept])).T * scale).astype(np.float32)
@@ -36,21 +38,14 @@ def whitener(covariance: Floats, max_components: int) -> Floats:
 
 
 def warm_start(filters: Floats, covariance: Floats, whitening: Floats) -> Floats:
-    """A start for `Infomax` from an earlier fit's filters, even one of another rank."""
+    """A start for `Infomax`: the rotation nearest to an earlier fit's filters, of any rank."""
     rank = len(whitening)
     start = np.zeros((rank, rank), np.float32)
-    start[: len(filters)] = filters[:rank] @ covariance @ whitening.T
-    start /= np.maximum(np.linalg.norm(start, axis=1, keepdims=True), 1e-12)
-    left, singular, right = np.linalg.svd(start)
-    return start if singular[-1] * _MAX_CONDITION > singular[0] else left @ right
-
-
-class _Moments(NamedTuple):
-    """All that the solver needs of the sources y, whatever their signs."""
-
-    covariance: Floats  # E[y yᵀ]
-    tanh_y: Floats  # E[tanh(y) yᵀ]
-    sech2: Floats  # E[1 - tanh² y]
+    start[: len(filters)] = filters[:rank].dot(covariance).dot(whitening.T)
+    start /= np.sqrt(np.vecdot(start, start) + 1e-24)[:, None]
+    left, _, right = np.linalg.svd(start)
+    rotation: Floats = left.dot(right)
+    return rotation
 
 
 class Infomax:
@@ -58,101 +53,130 @@ class Infomax:
 
     def __init__(self, max_components: int, max_samples: int) -> None:
         self._store = np.zeros((2, max_components * max_samples), np.float32)
-        self._history = np.zeros((2, _MEMORY, max_components**2), np.float32)
-        self._inverse_curvatures = [0.0] * _MEMORY
         self.load(max_components, max_samples)
 
     def load(self, components: int, samples: int) -> Floats:
         used = self._store[:, : components * samples]
         white: Floats = used[0].reshape(components, samples)
         self._white = white
-        self._sources: Floats = used[1].reshape(components, samples)
-        self._steps, self._changes = self._history[:, :, : components**2]
+        self._squashed: Floats = used[1].reshape(components, samples)
         self._identity = np.eye(components, dtype=np.float32)
         return white
 
     def begin(self, start: Floats | None = None) -> None:
-        self.unmixing = self._identity if start is None else start
-        self.signs = np.ones(len(self.unmixing), np.float32)  # -1 for a sub-Gaussian source
-        self._taken = 0  # steps since the history was last dropped
-        self._settle(self._measure(self.unmixing))
+        """`start` is a rotation."""
+        self.unmixing = _START_SCALE * (self._identity if start is None else start)
+        self._set_signs(np.ones(len(self.unmixing), np.float32))
+        products = self._pass(self.unmixing)
+        self._settle(products, self._gradient_at(self.unmixing, products))
 
     @property
     def converged(self) -> bool:
-        return self._steepness < TOLERANCE
+        return self.steepness < TOLERANCE
 
     def step(self) -> None:
         """One pass over the samples: try the planned update, and keep it or halve it."""
-        trial = self.unmixing + self._plan @ self.unmixing
-        moments = self._measure(trial)
-        gradient = self._gradient_of(moments)
+        plan = self._plan.reshape(self.unmixing.shape)
+        trial = self.unmixing + plan.dot(self.unmixing + plan.dot(self.unmixing) / 2)
+        products = self._pass(trial)
+        gradient = self._gradient_at(trial, products)
         # The trapezoid rule gives the loss's change; float32 could not resolve the loss itself.
-        arrival = np.linalg.solve(self._identity + self._plan, self._plan)  # relative to `trial`
-        rise = float(np.vdot(self._plan, self._gradient) + np.vdot(arrival, gradient)) / 2
-        if rise > 0 and self._halvings < _MAX_HALVINGS:
+        leaving, arriving = float(self._plan.dot(self._gradient)), float(self._plan.dot(gradient))
+        if leaving + arriving > 0 and self._halvings < _MAX_HALVINGS:
             self._plan /= 2
             self._halvings += 1
             return
-        self._remember(gradient - self._gradient)
+        if arriving - leaving > 1e-12 and self._halvings <= 1:
+            self._history.add(self._plan, gradient - self._gradient, arriving - leaving)
+        else:
+            self._history.clear()  # it misleads
         self.unmixing = trial
-        self._settle(moments)
+        self._settle(products, gradient)
 
-    def _measure(self, unmixing: Floats) -> _Moments:
-        count = self._white.shape[1]
-        squashed = np.matmul(unmixing, self._white, out=self._sources)
-        np.tanh(squashed, out=squashed)
-        return _Moments(
-            unmixing @ unmixing.T,  # the samples are white
-            squashed @ self._white.T @ unmixing.T / count,
-            1 - np.vecdot(squashed, squashed) / count,
-        )
+    def _pass(self, unmixing: Floats) -> Floats:
+        """Σ tanh(y) xᵀ. The tanh(y) stay in `_squashed`."""
+        np.tanh(np.dot(unmixing, self._white, out=self._squashed), out=self._squashed)
+        products: Floats = self._squashed.dot(self._white.T)
+        return products
 
-    def _gradient_of(self, moments: _Moments) -> Floats:
-        return moments.covariance + self.signs[:, None] * moments.tanh_y - self._identity
+    def _gradient_at(self, unmixing: Floats, products: Floats) -> Floats:
+        """E[(y ± tanh y) yᵀ] - I, flattened. The samples are white, so E[y xᵀ] is W."""
+        moments = (unmixing + self._signed_means * products).dot(unmixing.T)
+        gradient: Floats = (moments - self._identity).ravel()
+        return gradient
 
-    def _settle(self, moments: _Moments) -> None:
-        """Choose each source's sign at the present point, and plan the next update."""
-        variances = moments.covariance.diagonal()
-        peakedness = moments.sech2 * variances - moments.tanh_y.diagonal()
-        wrong = self.signs * peakedness < -_SIGN_MARGIN
-        if np.count_nonzero(wrong):
-            self.signs[wrong] *= -1
-            self._taken = 0  # another loss: the old curvatures are void
-        self._gradient = self._gradient_of(moments)
-        self._steepness = float(np.abs(self._gradient).max())
-        plan = self._descent((1 + self.signs * moments.sech2)[:, None] * variances)
-        length = float(np.vdot(plan, plan)) ** 0.5
-        self._plan = plan * (_MAX_STEP / max(length, _MAX_STEP))
+    def _set_signs(self, signs: Floats) -> None:
+        self.signs = signs  # -1 for a sub-Gaussian source
+        self._signed_means = signs.repeat(len(signs)).reshape(len(signs), -1) / self._white.shape[1]
+        self._history = _History(len(signs) ** 2)  # another loss has other curvatures
+        self._moved = math.inf  # since the Hessian was worked out
+
+    def _settle(self, products: Floats, gradient: Floats) -> None:
+        """Check each source's sign at the present point, and plan the next update."""
+        if self._moved > _HESSIAN_REACH:
+            gradient = self._renew_hessian(products, gradient)
+        self._gradient, sizes = gradient, np.abs(gradient)
+        self.steepness: float = sizes.item(sizes.argmax())
+        if self.converged:
+            if self._moved:  # a fit ends only with signs that were checked at its last point
+                self._moved = math.inf
+                self._settle(products, gradient)
+            return
+        self._plan = self._history.descent(gradient, self._precondition)
+        length = math.sqrt(self._plan.dot(self._plan))
+        if length > _MAX_STEP:
+            self._plan *= _MAX_STEP / length
+        self._moved += length
         self._halvings = 0
 
-    def _remember(self, change: Floats) -> None:
-        curvature = float(np.vdot(self._plan, change))
-        if curvature > 1e-12:
-            slot = self._taken % _MEMORY
-            self._steps[slot], self._changes[slot] = self._plan.ravel(), change.ravel()
-            self._inverse_curvatures[slot] = 1 / curvature
-            self._taken += 1
-        if curvature <= 1e-12 or self._halvings > 1:
-            self._taken = 0  # the history misleads
+    def _renew_hessian(self, products: Floats, gradient: Floats) -> Floats:
+        """Gives the gradient, which is another if a sign had to change."""
+        unmixing, count = self.unmixing, self._white.shape[1]
+        variances = np.vecdot(unmixing, unmixing)
+        sech2 = 1 - np.vecdot(self._squashed, self._squashed) / count
+        peakedness = sech2 * variances - np.vecdot(products, unmixing) / count
+        wrong = self.signs * peakedness < -_SIGN_MARGIN
+        if np.count_nonzero(wrong):
+            self._set_signs(np.where(wrong, -self.signs, self.signs))
+            gradient = self._gradient_at(unmixing, products)
+        # Each pair of sources has the block [[hᵢⱼ, 1], [1, hⱼᵢ]], lifted to be positive definite.
+        hessian = (1 + self.signs * sech2)[:, None] * variances
+        mirrored = hessian.T.copy()
+        lowest = (hessian + mirrored - np.hypot(hessian - mirrored, 2)) / 2
+        self._lifted = mirrored + np.maximum(_MIN_CURVATURE - lowest, 0)  # hⱼᵢ
+        self._determinants = self._lifted * self._lifted.T - 1
+        self._moved = 0.0
+        return gradient
 
-    def _descent(self, hessian: Floats) -> Floats:
-        """L-BFGS's two loops."""
-        slots = [step % _MEMORY for step in range(max(0, self._taken - _MEMORY), self._taken)]
-        direction = -self._gradient.ravel()
-        shares = []
-        for slot in reversed(slots):
-            shares.append(self._inverse_curvatures[slot] * float(self._steps[slot].dot(direction)))
-            direction -= shares[-1] * self._changes[slot]
-        direction = _precondition(hessian, direction.reshape(hessian.shape)).ravel()
-        for slot, share in zip(slots, reversed(shares), strict=True):
-            back = self._inverse_curvatures[slot] * float(self._changes[slot].dot(direction))
-            direction += (share - back) * self._steps[slot]
-        return direction.reshape(hessian.shape)
+    def _precondition(self, gradient: Floats) -> Floats:
+        square = gradient.reshape(self._lifted.shape)
+        solved: Floats = ((self._lifted * square - square.T) / self._determinants).ravel()
+        return solved
 
 
-def _precondition(hessian: Floats, gradient: Floats) -> Floats:
-    """Solve each pair's block [[hᵢⱼ, 1], [1, hⱼᵢ]], first lifted to be positive definite."""
-    lowest = (hessian + hessian.T - np.hypot(hessian - hessian.T, 2)) / 2
-    lifted = hessian + np.maximum(_MIN_CURVATURE - lowest, 0)
-    solved: Floats = (lifted.T * gradient - gradient.T) / (lifted * lifted.T - 1)
-    return solved
+class _History:
+    """L-BFGS's past steps s and changes of gradient y, in a form that needs no loop over them.
+
+    Its two loops solve with R, the upper triangle of sᵢ·yⱼ (Byrd, Nocedal and Schnabel 1994).
+    R⁻¹S is kept here, so each loop is two products.
+    """
+
+    def __init__(self, size: int) -> None:
+        self._solved, self._changes = np.zeros((2, _MEMORY, size), np.float32)
+        self._curvatures = np.zeros(_MEMORY, np.float32)
+        self._slot = 0
+
+    def clear(self) -> None:
+        self._solved[:] = 0.0
+
+    def add(self, step: Floats, change: Floats, curvature: float) -> None:
+        scaled = step / curvature
+        self._solved -= self._solved.dot(change)[:, None].dot(scaled[None])
+        slot, self._slot = self._slot, (self._slot + 1) % _MEMORY
+        self._solved[slot], self._changes[slot], self._curvatures[slot] = scaled, change, curvature
+
+    def descent(self, gradient: Floats, precondition: Callable[[Floats], Floats]) -> Floats:
+        shares = self._solved.dot(gradient)
+        direction = precondition(shares.dot(self._changes) - gradient)
+        direction -= (self._curvatures * shares + self._changes.dot(direction)).dot(self._solved)
+        return direction
