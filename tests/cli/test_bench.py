@@ -23,8 +23,9 @@ def test_a_repeated_source_leaves_no_gap():
 def test_the_peers_separate_the_mixtures_as_we_do(monkeypatch):
     drive = SimulatedDrive(0, MUSE, 100)
     monkeypatch.setattr(ica, "_WINDOWS", 1)
+    monkeypatch.setattr(ica, "_REPEATS", 1)
     amari = {rival.name: rival.amari for rival in ica.compare_ica(drive)}
-    assert len(amari) == 5
+    assert len(amari) == 7
     assert amari == pytest.approx(dict.fromkeys(amari, amari["ours, cold"]), abs=0.01)
     assert set(band_powers.compare_band_powers(drive)) >= {"ours", "scipy", "BrainFlow"}
 

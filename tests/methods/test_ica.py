@@ -3,9 +3,9 @@ from functools import partial
 import numpy as np
 import pytest
 
-from edge.detectors.rissa.ica import Infomax, whitener
+from edge.detectors.rissa.ica import TOLERANCE, Infomax, whitener
 from edge.lab.bench import ica
-from edge.lab.bench.ica import amari_index
+from edge.lab.bench.ica import amari_index, likelihood_gain
 from tests.methods.ica_reference import mixture, mne_infomax, plain_infomax, sphered
 from tests.methods.planted_head import Head
 
@@ -36,6 +36,20 @@ def test_a_warm_start_gives_the_same_quality_in_half_the_passes():
     warm, warm_passes = solve(later, solve(earlier)[0])
     assert warm_passes <= cold_passes / 2
     assert amari_index(warm @ mixing) == pytest.approx(amari_index(cold @ mixing), rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_refit_ends_within_the_tolerance_and_as_likely_as_a_cold_fit(seed):
+    samples = Head(seed, seconds=40).surroundings()
+    earlier, later = centred(samples[:, :3840]), centred(samples[:, -3840:])
+    warm = solve(later, solve(earlier)[0])[0]
+    y = warm.astype(float) @ later
+    signs = np.where(y.std(axis=1) < 1, 1, -1)  # the two kinds settle at 0.8 and at 1.4
+    gradient = (y + signs[:, None] * np.tanh(y)) @ y.T / y.shape[1] - np.eye(len(y))
+    assert np.abs(gradient).max() < 1.1 * TOLERANCE
+    cold_gain = likelihood_gain(solve(later)[0], later)
+    assert likelihood_gain(warm, later) == pytest.approx(cold_gain, rel=0.01)
+    assert likelihood_gain(sphered(later)[1], later) < 0.9 * cold_gain
 
 
 @pytest.mark.parametrize("earlier_rank", [1, 5, 9])

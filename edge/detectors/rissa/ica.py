@@ -2,8 +2,10 @@
 
 The loss is -log|det W| + Σ E[y²/2 ± log cosh y], with + for a super-Gaussian source. It is
 minimised by L-BFGS on relative updates, preconditioned with the Hessian that independent sources
-would have (the idea of Ablin, Cardoso and Gramfort 2018). An update E turns W into (I + E + E²/2) W:
-most updates are rotations, and without the last term they would also change the sources' scales.
+would have (the idea of Ablin, Cardoso and Gramfort 2018).
+
+An update E turns W into (I + E + E²/2) W. Most updates are rotations, and without the last term
+they would also change the sources' scales.
 """
 
 import math
@@ -15,8 +17,8 @@ from hal.stream import Floats
 
 TOLERANCE = 1e-3  # of the relative gradient; 30 s of samples leave 1.6e-2 of chance in it
 RANK_TOLERANCE = 1e-5  # of the largest variance: below it lie rounding and quantisation
-_MEMORY = 7  # past steps that L-BFGS keeps
-_MIN_CURVATURE = 0.03  # two Gaussian sources have none, and any rotation of them is as good
+_MEMORY = 4  # past steps that L-BFGS keeps
+_MIN_CURVATURE = 0.015  # two Gaussian sources have none, and any rotation of them is as good
 _MAX_STEP = 1.0  # Frobenius norm; below √2, an update cannot make W singular
 _MAX_HALVINGS = 4
 _SIGN_MARGIN = 0.004  # a source that is all but Gaussian keeps its sign, or it would never settle
@@ -65,7 +67,7 @@ class Infomax:
 
     def begin(self, start: Floats | None = None) -> None:
         """`start` is a rotation."""
-        self.unmixing = _START_SCALE * (self._identity if start is None else start)
+        self.unmixing: Floats = _START_SCALE * (self._identity if start is None else start)
         self._set_signs(np.ones(len(self.unmixing), np.float32))
         products = self._pass(self.unmixing)
         self._settle(products, self._gradient_at(self.unmixing, products))
@@ -95,8 +97,8 @@ class Infomax:
 
     def _pass(self, unmixing: Floats) -> Floats:
         """Σ tanh(y) xᵀ. The tanh(y) stay in `_squashed`."""
-        np.tanh(np.dot(unmixing, self._white, out=self._squashed), out=self._squashed)
-        products: Floats = self._squashed.dot(self._white.T)
+        np.tanh(np.matmul(unmixing, self._white, out=self._squashed), out=self._squashed)
+        products: Floats = self._squashed @ self._white.T
         return products
 
     def _gradient_at(self, unmixing: Floats, products: Floats) -> Floats:
@@ -139,19 +141,22 @@ class Infomax:
         if np.count_nonzero(wrong):
             self._set_signs(np.where(wrong, -self.signs, self.signs))
             gradient = self._gradient_at(unmixing, products)
-        # Each pair of sources has the block [[hᵢⱼ, 1], [1, hⱼᵢ]], lifted to be positive definite.
+        # Each pair of sources has the block [[hᵢⱼ, cᵢⱼ], [cᵢⱼ, hⱼᵢ]], lifted to be positive
+        # definite. cᵢⱼ is 1 once both have their scales.
         hessian = (1 + self.signs * sech2)[:, None] * variances
         mirrored = hessian.T.copy()
-        lowest = (hessian + mirrored - np.hypot(hessian - mirrored, 2)) / 2
+        halves = (gradient[:: len(unmixing) + 1] + 1) / 2
+        self._coupling = coupling = halves + halves[:, None]
+        lowest = (hessian + mirrored) / 2 - np.hypot((hessian - mirrored) / 2, coupling)
         self._lifted = mirrored + np.maximum(_MIN_CURVATURE - lowest, 0)  # hⱼᵢ
-        self._determinants = self._lifted * self._lifted.T - 1
+        self._determinants = self._lifted * self._lifted.T - coupling * coupling
         self._moved = 0.0
         return gradient
 
     def _precondition(self, gradient: Floats) -> Floats:
         square = gradient.reshape(self._lifted.shape)
-        solved: Floats = ((self._lifted * square - square.T) / self._determinants).ravel()
-        return solved
+        solved: Floats = (self._lifted * square - self._coupling * square.T) / self._determinants
+        return solved.ravel()
 
 
 class _History:

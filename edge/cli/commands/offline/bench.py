@@ -89,10 +89,15 @@ def _peers(streams: Streams, _: float) -> Iterator[str]:
     costs_ms = band_powers.compare_band_powers(source)
     for side, ms in costs_ms.items():
         yield f"  {side:30}{ms:8.3f} ms{ms / costs_ms['ours']:7.1f} times our cost"
-    yield f"{name}: ICA on {ica.ICA_S:g} s\n{'':16}recording  known mixtures  Amari index"
-    for rival in ica.compare_ica(source):
-        times = f"{rival.real_ms:6.1f} ms{rival.mixture_ms:13.1f} ms"
-        yield f"  {rival.name:14}{times}{rival.amari:13.4f}"
+    yield f"{name}: ICA on {ica.ICA_S:g} s, warm from the fit to {ica.REFIT_AFTER_S:g} s earlier"
+    results = {result.name: result for result in ica.compare_ica(source)}
+    for ours, theirs in (("cold", "cold"), ("warm", "cold"), ("warm", "warm")):
+        ratio = results[f"Picard-O, {theirs}"].real_ms / results[f"ours, {ours}"].real_ms
+        yield f"  ours, {ours}: {ratio:.1f} times the speed of Picard-O, {theirs}"
+    yield f"{'':18}recording  likelihood gain  known mixtures  Amari index"
+    for each in results.values():
+        real = f"{each.real_ms:6.1f} ms{each.likelihood:17.4f}"
+        yield f"  {each.name:16}{real}{each.mixture_ms:13.1f} ms{each.amari:13.4f}"
 
 
 _PARTS: dict[str, tuple[Callable[[Streams, float], Iterator[str]], str]] = {
@@ -105,7 +110,7 @@ _PARTS: dict[str, tuple[Callable[[Streams, float], Iterator[str]], str]] = {
     "soak": (_soak, "a day of driving with faults, as fast as it goes"),
     "peers": (
         _peers,
-        "beside scipy, Picard, BrainFlow and MNE, on the first file; needs the dev extra",
+        "beside scipy, Picard-O, BrainFlow and MNE, on the first file; needs the dev extra",
     ),
 }
 
