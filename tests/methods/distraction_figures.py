@@ -45,7 +45,7 @@ AWAKE = ("awake-epoc", "awake-muse", "awake-memory", "awake-screen", "awake-game
 def light_frames(path):
     """What the spectral shape reads of each frame, kept so that the front end runs once."""
     recording = open_recording(path)
-    kept = ("t", "count", "power", "clean", "clean_count", "intact_count")
+    kept = ("t", "count", "grid", "power", "clean", "clean_count", "intact_count")
     front_end = FrontEnd(recording.info)
     return [
         SimpleNamespace(**{name: copy(getattr(f, name)) for name in kept})
