@@ -13,7 +13,16 @@ from edge.detectors.ppca.detector import Ppca, PpcaSettings
 from edge.detectors.rpca.detector import Rpca, RpcaSettings
 from edge.detectors.svd.detector import Svd, SvdSettings
 from edge.monitor.detector_state import restore_snapshot, take_snapshot
-from tests.lab.simulated import CAP, RATE_HZ, background, frames, readings, stream, with_rhythm
+from tests.lab.simulated import (
+    CAP,
+    MUSE,
+    RATE_HZ,
+    background,
+    frames,
+    readings,
+    stream,
+    with_rhythm,
+)
 
 INFO = stream(CAP, ["VEOG"])
 CALM = background([*CAP, "VEOG"], 100)
@@ -60,6 +69,16 @@ def test_the_value_goes_with_the_signal_and_comes_back(build):
     found = readings(build(), INFO, microvolts)
     assert found[100] and found[200]
     assert not any(reading for t, reading in found.items() if 110 <= t <= 165)
+
+
+@pytest.mark.parametrize("lost_s", [100.5, 103, 106.5, 109])
+@pytest.mark.parametrize(("kind", "settings"), [(Svd, SvdSettings), (Rpca, RpcaSettings)])
+def test_a_value_stands_between_batches_and_goes_within_10_s_of_the_signal(kind, settings, lost_s):
+    info, microvolts = stream(MUSE), background(MUSE, 125)
+    microvolts[:, int(lost_s * RATE_HZ) :] = np.nan
+    found = readings(kind(info, settings()), info, microvolts)
+    assert all(reading for t, reading in found.items() if 90 <= t <= lost_s + 6)
+    assert not any(reading for t, reading in found.items() if t >= lost_s + 10)
 
 
 def test_after_a_crash_the_baseline_is_back_at_once(build, learnt):

@@ -64,14 +64,21 @@ class AlertModel(Detector):
     @np.errstate(invalid="ignore")  # a small BLAS product can raise the flag on finite numbers
     def _take_epoch(self, frame: Frame) -> Reading | None:
         """The nearest channel with a model is scored. The others are read only to learn."""
-        reading, intact, samples = None, frame.intact.tolist(), frame.samples(EPOCH_HOPS)
+        intact, rows, baselines, is_scored = frame.intact.tolist(), [], [], False
         for row, baseline in zip(self._rows, self._baselines, strict=True):
-            is_wanted = reading is None or baseline.wants_epoch(self._learn)
+            is_wanted = not is_scored or baseline.wants_epoch(self._learn)
             if is_wanted and intact[row] and self._intact[row]:
-                epoch = self._spectrum.decibels(samples[row])
-                baseline.take(epoch, self._learn)
-                if baseline.model is not None and reading is None:
-                    reading = self._smooth(*baseline.model.distances(epoch))
+                rows.append(row)
+                baselines.append(baseline)
+                is_scored |= baseline.model is not None
+        if not rows:
+            return None
+        spectra = self._spectrum.decibels(frame.samples(EPOCH_HOPS).take(rows, axis=0))
+        reading = None
+        for index, baseline in enumerate(baselines):
+            baseline.take(spectra[index], self._learn)
+            if baseline.model is not None and reading is None:
+                reading = self._smooth(*baseline.model.distances(spectra[index]))
         return reading
 
     def _smooth(self, alpha: float, theta: float) -> Reading:

@@ -99,7 +99,7 @@ class Trials:
 
     def _coefficients(self, frame: Frame) -> Floats:
         """(rows, windows, the band's Fourier parts)."""
-        hops = frame.samples(self._windows + 1)[self._rows].reshape(-1, self._hop)
+        hops = frame.samples(self._windows + 1).take(self._rows, axis=0).reshape(-1, self._hop)
         halves = (hops @ self._halves).reshape(WINDOW_HOPS, len(self._rows), self._windows + 1, -1)
         parts: Floats = halves[0, :, :-1] + halves[1, :, 1:]
         return parts

@@ -23,6 +23,7 @@ _MAX_STEP = 1.0  # Frobenius norm; below √2, an update cannot make W singular
 _MAX_HALVINGS = 4
 _SIGN_MARGIN = 0.004  # a source that is all but Gaussian keeps its sign, or it would never settle
 _START_SCALE = 0.8  # about the standard deviation at which a super-Gaussian source settles
+_HALF = np.array(0.5, np.float32)  # numpy takes an array sooner than a Python float
 _HESSIAN_REACH = 0.5  # the length of the updates after which it is worked out again
 
 
@@ -63,6 +64,7 @@ class Infomax:
         self._white = white
         self._squashed: Floats = used[1].reshape(components, samples)
         self._identity = np.eye(components, dtype=np.float32)
+        self._transposed = np.arange(components**2).reshape(components, -1).T.ravel()  # indices
         return white
 
     def begin(self, start: Floats | None = None) -> None:
@@ -79,7 +81,7 @@ class Infomax:
     def step(self) -> None:
         """One pass over the samples: try the planned update, and keep it or halve it."""
         plan = self._plan.reshape(self.unmixing.shape)
-        trial = self.unmixing + plan.dot(self.unmixing + plan.dot(self.unmixing) / 2)
+        trial = self.unmixing + plan.dot(self.unmixing + plan.dot(self.unmixing) * _HALF)
         products = self._pass(trial)
         gradient = self._gradient_at(trial, products)
         # The trapezoid rule gives the loss's change; float32 could not resolve the loss itself.
@@ -143,20 +145,21 @@ class Infomax:
             gradient = self._gradient_at(unmixing, products)
         # Each pair of sources has the block [[hᵢⱼ, cᵢⱼ], [cᵢⱼ, hⱼᵢ]], lifted to be positive
         # definite. cᵢⱼ is 1 once both have their scales.
-        hessian = (1 + self.signs * sech2)[:, None] * variances
+        hessian = (1 + self.signs * sech2)[:, None].dot(variances[None])
         mirrored = hessian.T.copy()
-        halves = (gradient[:: len(unmixing) + 1] + 1) / 2
-        self._coupling = coupling = halves + halves[:, None]
-        lowest = (hessian + mirrored) / 2 - np.hypot((hessian - mirrored) / 2, coupling)
-        self._lifted = mirrored + np.maximum(_MIN_CURVATURE - lowest, 0)  # hⱼᵢ
-        self._determinants = self._lifted * self._lifted.T - coupling * coupling
+        halves = (gradient[:: len(unmixing) + 1] + 1) * _HALF
+        coupling, mean = halves + halves[:, None], (hessian + mirrored) * _HALF
+        lift = np.maximum(np.hypot(hessian - mean, coupling) - mean + _MIN_CURVATURE, 0)
+        mirrored += lift
+        determinants = (hessian + lift) * mirrored - coupling * coupling
+        self._inverse = (mirrored / determinants).ravel(), (coupling / determinants).ravel()
         self._moved = 0.0
         return gradient
 
     def _precondition(self, gradient: Floats) -> Floats:
-        square = gradient.reshape(self._lifted.shape)
-        solved: Floats = (self._lifted * square - self._coupling * square.T) / self._determinants
-        return solved.ravel()
+        own, crossed = self._inverse
+        solved: Floats = own * gradient - crossed * gradient.take(self._transposed)
+        return solved
 
 
 class _History:
