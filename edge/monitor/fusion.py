@@ -1,13 +1,13 @@
 """From the detectors' evidence to `fatigue` and `distraction`."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from edge.detectors.base import Detector, Reading
+from edge.detectors.base import WARNING_EVIDENCE, Detector, Reading
 from edge.detectors.calibration import percent
 from edge.detectors.model_file import load_model, shipped_path
 from edge.detectors.registry import known_names
@@ -51,7 +51,8 @@ class Fusion:
         names = model.words("detectors")
         weights, usual = (model.array(key, len(names)).tolist() for key in ("weights", "usual"))
         # A detector with no value adds nothing, just as when it reads what is usual when alert.
-        self._terms = dict(zip(names, zip(weights, usual, strict=True), strict=True))
+        terms = zip(names, weights, usual, strict=True)
+        self._terms = {name: (weight, level) for name, weight, level in terms if weight}
         self._bias = model.number("bias")
         self._alone, self._offsets = settings.alone, settings.offset
         if not any(name in detectors for name in (*names, *settings.alone)):
@@ -63,40 +64,45 @@ class Fusion:
 
     def can_warn(self, names: Iterable[str]) -> bool:
         """Whether any of these detectors counts towards a warning."""
-        return any(name in self._alone or self._weight(name) for name in names)
+        return any(name in self._alone or name in self._terms for name in names)
 
-    def _weight(self, name: str) -> float:
-        return self._terms[name][0] if name in self._terms else 0.0
-
-    def _with_offsets(self, readings: Mapping[str, Reading]) -> Iterator[tuple[str, Reading]]:
-        for name, reading in readings.items():
-            if offset := self._offsets.get(name):
-                yield name, reading._replace(evidence=percent(log_odds(reading.evidence) + offset))
-            else:
-                yield name, reading
+    def _with_offsets(self, readings: Mapping[str, Reading]) -> Mapping[str, Reading]:
+        if not self._offsets:
+            return readings
+        return {
+            name: reading._replace(evidence=percent(log_odds(reading.evidence) + offset))
+            if (offset := self._offsets.get(name))
+            else reading
+            for name, reading in readings.items()
+        }
 
     def acting_distraction(self, readings: Mapping[str, Reading]) -> float | None:
         """The distraction that may raise a level: that of detectors which are not advisory."""
-        detectors = ((self._detectors[name], each) for name, each in self._with_offsets(readings))
-        acting = (r.evidence for d, r in detectors if d.feeds == "distraction" and not d.advisory)
-        return max(acting, default=None)
+        acting = None
+        for name, reading in self._with_offsets(readings).items():
+            detector = self._detectors[name]
+            if detector.feeds == "distraction" and not detector.advisory:
+                acting = max(reading.evidence, acting or 0.0)
+        return acting
 
     def combine(self, readings: Mapping[str, Reading]) -> tuple[float | None, bool, float | None]:
         """Fatigue, whether it is that of sleep, and distraction. None where nothing is known."""
         blend, fatigue, asleep, distraction = self._bias, None, False, None
         agreeing = 0
-        for name, reading in self._with_offsets(readings):
-            agreeing += name in AGREEING and reading.warns
+        for name, reading in self._with_offsets(readings).items():
+            evidence = reading.evidence
             if self._detectors[name].feeds == "distraction":
-                distraction = max(reading.evidence, distraction or 0.0)
+                distraction = max(evidence, distraction or 0.0)
                 continue
-            weight, usual = self._terms.get(name, (0.0, 0.0))
-            if weight:
-                blend += weight * (log_odds(reading.evidence) - usual)
+            if evidence >= WARNING_EVIDENCE:
+                agreeing += name in AGREEING
+                asleep |= reading.asleep and name in self._alone
+            if name in self._terms:
+                weight, usual = self._terms[name]
+                blend += weight * (log_odds(evidence) - usual)
                 fatigue = fatigue or 0.0
-            if name in self._alone:
-                fatigue = max(reading.evidence, fatigue or 0.0)
-                asleep |= reading.warns_of_sleep
+            if name in self._alone and (fatigue is None or evidence > fatigue):
+                fatigue = evidence
         if fatigue is not None:
             fatigue = max(fatigue, percent(blend), AGREED_FATIGUE * (agreeing == len(AGREEING)))
         return fatigue, asleep, distraction

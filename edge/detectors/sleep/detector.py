@@ -28,7 +28,7 @@ CHANNEL_RANGE = (-4.0, 8.0)  # so that no one channel's certainty counts without
 # Light sleep is never sure, but it lasts. So does sway, which moves each electrode by itself,
 # while electrodes with one reference share the waves of sleep. The gain thus grows with the
 # highest correlation between two channels.
-SUSTAINED_GAINS, CORRELATIONS = (0.5, 1.5), (0.3, 0.5)
+SUSTAINED_GAINS, CORRELATIONS = (0.5, 1.8), (0.3, 0.5)
 CORRELATION_HOPS = 8
 QUICK_LIMIT, SUSTAINED_LIMIT = 3.5, 1.0  # of the averages, so that a warning ends soon on waking
 # Below this, evidence falls faster, or the network's wandering would hide the blend's first rise.
