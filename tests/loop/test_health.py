@@ -1,9 +1,12 @@
 """Whether the monitor knows that it could not warn of sleep."""
 
+import json
+
 import pytest
 
 from edge.config import load_config
 from edge.detectors.base import Reading
+from edge.detectors.model_file import shipped_path
 from edge.detectors.registry import DETECTORS
 from edge.monitor.monitor import Monitor
 from hal.stream import StreamInfo
@@ -42,6 +45,10 @@ def test_a_config_that_can_warn_of_sleep(tables):
             {"detectors": {"off": ["eyes", "sleep", "spindles"]}},
             "sleep is off: it is listed in det",
         ),
+        (
+            {"fusion": {"alone": ["rissa"]}, "detectors": {"rissa": {"warn_factor": 30}}},
+            "detectors.rissa.warn_factor",
+        ),
         ({"policy": {"asleep_snooze_s": 61}}, "policy.asleep_snooze_s = 61"),
         ({"policy": {"asleep_alarm_s": 300, "drowsy_alarm_s": 300}}, "policy.asleep_alarm_s = 300"),
         ({"fusion": {"alone": ["rissa"]}, "policy": {"drowsy_alarm_s": 99}}, "drowsy_alarm_s = 99"),
@@ -71,6 +78,32 @@ def test_a_detector_that_its_own_settings_weaken_has_them_named(monkeypatch):
     tables = {"fusion": {"alone": ["rissa"]}, "detectors": {"rissa": {"warn_factor": 30}}}
     (message,) = faults(Monitor(MUSE, load_config(tables))).values()
     assert "with detectors.rissa.warn_factor as set, sleep reaches only 20" in message
+
+
+def shipped(name):
+    return json.loads(shipped_path(name).read_text())
+
+
+def linear():
+    arrays = {"weights": [[0.6, 0.3, 0, -0.2, -0.8], [0, 1, 0, 0, -0.7]], "biases": [-14, -3.3]}
+    return shipped("sleep") | {"version": 1, "arrays": arrays}
+
+
+@pytest.mark.parametrize(
+    ("model", "part", "spoilt"),
+    [
+        (shipped("sleep"), "arrays", {"biases_3": [-100]}),
+        (linear(), "arrays", {"biases": [-14, -100]}),
+        (shipped("ppca"), "values", {"threshold": 5}),
+    ],
+)
+def test_a_model_that_never_reads_sleep_is_named(tmp_path, model, part, spoilt):
+    name, path = model["kind"], tmp_path / "model.json"
+    config = {"fusion": {"alone": [name]}, "detectors": {name: {"model": str(path)}}}
+    path.write_text(json.dumps(model))
+    assert faults(Monitor(MUSE, load_config(config))) == {}
+    path.write_text(json.dumps(model | {part: model[part] | spoilt}))
+    assert f"detectors.{name}.model" in faults(Monitor(MUSE, load_config(config)))["warning"]
 
 
 def watched(trip):

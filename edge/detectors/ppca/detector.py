@@ -159,6 +159,8 @@ class Ppca(Detector):
         self._ratios: deque[tuple[float, float]] = deque(maxlen=SMOOTH_TRIALS)  # with their times
         self._fits: dict[bytes, _Likelihoods] = {}
         self._refit_at_s = 0.0
+        if settings.model:
+            self.in_sleep = self._read_sleep_class()
         self._posterior = settings.score == "posterior"
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
@@ -205,6 +207,14 @@ class Ppca(Detector):
         evidence = self._calibration.evidence(median)
         # A driver's own second class may be mere drowsiness; the shipped one is sleep.
         return Reading(score, evidence, self._labelled is None)
+
+    def _read_sleep_class(self) -> Reading:
+        """The reading for a trial that is just what the model expects of sleep."""
+        classes = self._gains if self._labelled is None else self._labelled
+        stages = TwoStagePpca.fit(classes, self._energy, self._latent)
+        wake, sleep = stages.log_likelihoods(classes[1]).tolist()
+        evidence = self._calibration.evidence((sleep - wake) / len(stages.sphere))
+        return Reading(0.0, evidence, self._labelled is None)
 
     def _fit_for(self, usable: Mask, t: float) -> _Likelihoods:
         if t >= self._refit_at_s:

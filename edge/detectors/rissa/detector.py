@@ -14,6 +14,8 @@ from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from hal.stream import StreamInfo
 
+SLEEP_DEPARTURE = 1.4 * math.log(2.5)  # the log ratio's usual peak in deep sleep
+
 
 class Rissa(Detector):
     """Its score is the regions' weighted band-power ratio, by default β/(θ+α)."""
@@ -21,7 +23,7 @@ class Rissa(Detector):
     settings_type = RissaSettings
     snapshot_version = 1
     nan_free = True
-    in_sleep = Reading(0.0, 70.0)  # the usual peak in deep sleep
+    in_sleep = Reading(0.0, 70.0)  # the usual peak in deep sleep, at the default `warn_factor`
 
     def __init__(self, info: StreamInfo, settings: RissaSettings) -> None:
         self._channels, count = info.channels, len(info.channels)
@@ -38,6 +40,7 @@ class Rissa(Detector):
         if settings.ica and count >= MIN_ICA_CHANNELS:
             self._decomposition = Decomposition(info.channels, grid, settings)
         self._evidence_scale = 50 / math.log(settings.warn_factor)
+        self.in_sleep = Reading(0.0, min(SLEEP_DEPARTURE * self._evidence_scale, 100.0))
         self.fits = 0  # finished so far
 
     @property

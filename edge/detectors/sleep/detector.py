@@ -10,7 +10,7 @@ from edge.detectors.baseline import Baseline, floats_from
 from edge.detectors.calibration import percent
 from edge.detectors.model_file import Model, load_model, shipped_path
 from edge.detectors.rhythm import MovingAverage
-from edge.detectors.sleep import network
+from edge.detectors.sleep import network, probe
 from edge.detectors.sleep.features import LEVELS, SleepFeatures
 from edge.detectors.sleep.linear import LinearSleep
 from edge.dsp.artifacts import sees_blinks
@@ -69,10 +69,14 @@ class Sleep(Detector):
 
     def __init__(self, info: StreamInfo, model: Model) -> None:
         grid = Grid.for_rate(info.rate_hz)
-        self._network = network.Network(network.layers_of(model), len(info.channels))
+        layers = network.layers_of(model)
+        self._network = network.Network(layers, len(info.channels))
         self._features = SleepFeatures(len(info.channels), grid)
         self._baseline = Baseline(len(info.channels), grid, LEVELS)
         self._priors = [_prior(name) for name in info.channels]
+        surest = probe.surest_of_network(layers) + max(self._priors)
+        surest = max(min(surest, QUICK_LIMIT), min(surest + max(SUSTAINED_GAINS), SUSTAINED_LIMIT))
+        self.in_sleep = probe.reading_at(surest)
         self._pooled: float | None = None  # the network's latest log odds, over the channels
         self._gain = SUSTAINED_GAINS[1]
         self._quick = MovingAverage(grid, QUICK_S, CHANNEL_RANGE[0], QUICK_LIMIT)

@@ -42,6 +42,14 @@ def feature_matrix() -> Floats:
     return matrix
 
 
+def steady_statistics(levels_db: Floats, baseline_db: Floats) -> Floats:
+    """(COUNT, rows), for Gaussian signals that stay at these (rows, LEVELS) levels."""
+    statistics = np.zeros((COUNT, len(levels_db)), np.float32)
+    groups = statistics[: _GROUPS * LEVELS].reshape(_GROUPS, LEVELS, -1)
+    groups[:], groups[_BASELINE] = levels_db.T, baseline_db[:, None]
+    return statistics
+
+
 class SleepFeatures:
     """Band levels and waveform shape over the last 10 s.
 

@@ -11,6 +11,7 @@ from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
 from edge.detectors.model_file import Model
 from edge.detectors.rhythm import RhythmDetector
+from edge.detectors.sleep import probe
 from edge.detectors.sleep.network import DEEP_LOG_ODDS
 from edge.dsp.artifacts import sees_blinks
 from edge.dsp.bands import LEVEL_BANDS_HZ
@@ -39,6 +40,8 @@ class LinearSleep(RhythmDetector):
         features = model.array("weights", 2, len(LEVEL_BANDS_HZ)).tolist()
         super().__init__(info, features, (NO_CEILING, NO_CEILING), [1.0] * len(info.channels))
         self._biases = model.array("biases", 2)
+        surest = probe.surest_of_linear(np.array(features, np.float32), self._biases)
+        self.in_sleep = probe.reading_at(min(surest, SLEEP_LIMIT))
         self._log_odds = np.full((len(info.channels), 2), BLINK_LOG_ODDS, np.float32)
         self._blink_channels = 2 if sum(map(sees_blinks, info.channels)) >= 2 else 1
         self._follow = np.float32(self.grid.hop_s / SLEEP_TIME_S)
