@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from edge.config import Config
 from edge.detectors.base import Reading
@@ -110,7 +111,16 @@ def test_sway_on_a_real_wearer_who_seldom_blinks_is_not_taken(data, wearer):
     assert first_warning_s(updates) == np.inf
 
 
-def test_light_sleep_that_the_electrodes_share_is_warned_of_as_soon_as_on_one(data):
+def test_sway_with_gentle_skirts_is_not_shut_eyes(data):
+    """It lifts alpha nearly as much as theta, and hides the blinks."""
+    info, samples = load(data / "awake-muse/sub-06_eeg.edf")
+    band = signal.butter(1, (1, 6), "bandpass", fs=info.rate_hz, output="sos")
+    sway = signal.sosfilt(band, np.random.default_rng(4).normal(size=samples.shape))
+    sway *= 15 / sway.std() * (np.arange(sway.shape[1]) > 200 * info.rate_hz)
+    assert first_warning_s(play(Monitor(info, Config()), samples + sway)) == np.inf
+
+
+def test_light_sleep_that_the_electrodes_share_is_warned_of_nearly_as_soon_as_on_one(data):
     info, forehead = load(data / "forehead-onset/sub-01_run-7_eeg.edf")
     samples = forehead[:, : round(500 * info.rate_hz)]
     alone = first_warning_s(play(Monitor(info, Config()), samples))
@@ -118,7 +128,7 @@ def test_light_sleep_that_the_electrodes_share_is_warned_of_as_soon_as_on_one(da
         play(monitor_for(MUSE, info.rate_hz), samples * [[1], [0.5], [0.5], [1]])
     )
     assert 180 < alone < 500  # the label says 180 s
-    assert shared == pytest.approx(alone, abs=5)
+    assert shared == pytest.approx(alone, abs=15)
 
 
 @pytest.mark.parametrize("junk_uv", [ASLEEP_UV, {**AWAKE_UV, (9, 11): 14}], ids=["slow", "alpha"])

@@ -13,6 +13,7 @@ from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
 from edge.detectors.rhythm import MovingAverage, weights_of
+from edge.detectors.sway import stillness
 from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Artifact, Frame
 from hal.section import Section
@@ -42,6 +43,7 @@ RISE_RANGE_DB = (-6.0, 10.0)  # of one update
 PEAK_SLACK_DB = 1.8  # the peak must have risen nearly as far as alpha: noise lifts every band
 EMG_LEAKAGE = 0.4  # dB a dB, unless blinks are overdue
 SWAY_DB, SWAY_TIME_S = 4.5, 6.0  # theta this far above alpha spills into it, and fakes a weak rise
+UNSHARED_SWAY_DB = 1.0  # the same, where the electrodes share little
 OPEN_DB = 0.0  # under this over the shortest window, the eyes have opened again
 USUAL_BLINKS = 5  # seen, before their absence means anything
 SHUT_DB = 4.0  # from here it is called sleep; below, drowsiness
@@ -99,7 +101,7 @@ class Eyes(AlphaDetector):
         levels_db = weights.dot(frame.levels_db).tolist()
         self._theta_lead.add(levels_db[_THETA] - levels_db[_ALPHA])
         if self._reading is None or frame.blinks.count or frame.count % JUDGE_EVERY == 0:
-            self._reading = self._judge(self._window_means(weights))
+            self._reading = self._judge(frame, self._window_means(weights))
         return self._reading
 
     def _window_means(self, weights: Floats) -> list[list[float]]:
@@ -111,10 +113,9 @@ class Eyes(AlphaDetector):
         by_window: list[list[float]] = pooled_db.reshape(3, -1).T.tolist()
         return by_window
 
-    def _judge(self, by_window: list[list[float]]) -> Reading:
+    def _judge(self, frame: Frame, by_window: list[list[float]]) -> Reading:
         rear, overdue = self._rear_share, self._overdue_blinks()
         is_open = by_window[0][0] < OPEN_DB
-        sways = self._theta_lead.value > SWAY_DB
         share = shut_db = score_db = 0.0
         for window, (powered_db, peak_db, emg_db) in zip(WINDOWS, by_window, strict=True):
             rise_db = peak_db if window.peak_alone else min(powered_db, peak_db + PEAK_SLACK_DB)
@@ -124,12 +125,19 @@ class Eyes(AlphaDetector):
                 score_db = rise_db * min(self._since_blink_s / SCORE_S, 1.0)
             if self._since_blink_s < window.length_s or overdue < window.overdue_blinks:
                 continue
-            if sways and window.overdue_blinks and not window.peak_alone:
+            if window.overdue_blinks and not window.peak_alone and self._sways(frame):
                 continue
             if window.overdue_blinks or not is_open:
                 needed_db = window.elsewhere_db + rear * (window.rear_db - window.elsewhere_db)
                 share, shut_db = max(share, rise_db / needed_db), max(shut_db, rise_db)
         return Reading(score_db, percent(LOG_ODDS_SLOPE * (share - 1)), shut_db >= SHUT_DB)
+
+    def _sways(self, frame: Frame) -> bool:
+        """Sway also hides blinks, so they seem overdue."""
+        lead_db = self._theta_lead.value
+        if UNSHARED_SWAY_DB < lead_db <= SWAY_DB:
+            return stillness(frame, np.flatnonzero(frame.good).tolist()) < 0.5
+        return lead_db > SWAY_DB
 
     def _overdue_blinks(self) -> float:
         if self._blinks < USUAL_BLINKS:

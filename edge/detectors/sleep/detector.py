@@ -3,8 +3,6 @@
 import math
 from pathlib import Path
 
-import numpy as np
-
 from edge.detectors.base import Detector, Reading, Snapshot
 from edge.detectors.baseline import Baseline, floats_from
 from edge.detectors.calibration import percent
@@ -13,23 +11,22 @@ from edge.detectors.rhythm import MovingAverage
 from edge.detectors.sleep import network, probe
 from edge.detectors.sleep.features import LEVELS, SleepFeatures
 from edge.detectors.sleep.linear import LinearSleep
+from edge.detectors.sway import stillness
 from edge.dsp.artifacts import sees_blinks
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from hal.montage import is_rear
 from hal.section import Section
-from hal.stream import Floats, StreamInfo
+from hal.stream import StreamInfo
 
 # In log odds. A driver is awake far more of the time than the training examples are. At the
 # forehead, slow waves are larger than elsewhere, and blinks show when the driver is awake. At the
 # rear, quiet waking looks much like light sleep, and the alpha detectors warn sooner anyway.
 FOREHEAD_PRIOR, CENTRAL_PRIOR, REAR_PRIOR = -0.8, -1.9, -2.6
 CHANNEL_RANGE = (-4.0, 8.0)  # so that no one channel's certainty counts without limit
-# Light sleep is never sure, but it lasts. So does sway, which moves each electrode by itself,
-# while electrodes with one reference share the waves of sleep. The gain thus grows with the
-# highest correlation between two channels.
-SUSTAINED_GAINS, CORRELATIONS = (0.5, 1.8), (0.3, 0.5)
-CORRELATION_HOPS = 8
+# Light sleep is never sure, but it lasts, so the slow average gets this much more. Sway lasts too.
+# One channel alone gets most, since the quantile of several already leans towards sleep.
+SWAYING_GAIN, STILL_GAIN, LONE_GAIN = 0.5, 1.5, 1.8
 QUICK_LIMIT, SUSTAINED_LIMIT = 3.5, 1.0  # of the averages, so that a warning ends soon on waking
 # Below this, evidence falls faster, or the network's wandering would hide the blend's first rise.
 AWAKE_BELOW, AWAKE_SLOPE = -1.0, 3.0
@@ -75,10 +72,10 @@ class Sleep(Detector):
         self._baseline = Baseline(len(info.channels), grid, LEVELS)
         self._priors = [_prior(name) for name in info.channels]
         surest = probe.surest_of_network(layers) + max(self._priors)
-        surest = max(min(surest, QUICK_LIMIT), min(surest + max(SUSTAINED_GAINS), SUSTAINED_LIMIT))
+        surest = max(min(surest, QUICK_LIMIT), min(surest + STILL_GAIN, SUSTAINED_LIMIT))
         self.in_sleep = probe.reading_at(surest)
         self._pooled: float | None = None  # the network's latest log odds, over the channels
-        self._gain = SUSTAINED_GAINS[1]
+        self._gain = STILL_GAIN
         self._quick = MovingAverage(grid, QUICK_S, CHANNEL_RANGE[0], QUICK_LIMIT)
         self._sustained = MovingAverage(grid, SUSTAINED_S, CHANNEL_RANGE[0], SUSTAINED_LIMIT)
         self._log_odds = CHANNEL_RANGE[0]
@@ -117,12 +114,10 @@ class Sleep(Detector):
         low, high = CHANNEL_RANGE
         by_channel = self._network.log_odds(features.statistics(usual_db)).tolist()
         pooled = _quantile([min(max(by_channel[r], low), high) + self._priors[r] for r in rows])
-        # Far below the threshold the gain decides nothing, so the correlation is not worked out.
-        if len(rows) > 1 and pooled + SUSTAINED_GAINS[1] > LEARN_BELOW:
-            correlation = _highest_correlation(frame.samples(CORRELATION_HOPS)[rows])
-            self._gain = float(np.interp(correlation, CORRELATIONS, SUSTAINED_GAINS))
-        else:
-            self._gain = SUSTAINED_GAINS[1]
+        self._gain = LONE_GAIN if len(self._priors) == 1 else STILL_GAIN
+        # Far below the threshold the gain decides nothing, so sway is not looked for.
+        if len(rows) > 1 and pooled + STILL_GAIN > LEARN_BELOW:
+            self._gain = SWAYING_GAIN + (STILL_GAIN - SWAYING_GAIN) * stillness(frame, rows)
         return pooled
 
     def relearn(self) -> None:
@@ -158,14 +153,6 @@ def _prior(channel: str) -> float:
     if sees_blinks(channel):
         return FOREHEAD_PRIOR
     return REAR_PRIOR if is_rear(channel) else CENTRAL_PRIOR
-
-
-def _highest_correlation(samples: Floats) -> float:
-    """Between two rows of high-passed samples, of either sign."""
-    products = samples.dot(samples.T)
-    sizes = np.sqrt(products.diagonal()) + 1e-6
-    np.fill_diagonal(products, 0.0)
-    return float(np.abs(products / np.outer(sizes, sizes)).max())
 
 
 def _quantile(values: list[float]) -> float:
