@@ -2,6 +2,7 @@
 
 docs/methods.md#rpca describes the method and its departures from the paper.
 
-The loop makes one iteration an update, from the previous solution. Its band powers come 3 s late,
-and lie 0.1 to 0.15 dB from the converged ones on average. Evidence is scaled as that of `ppca`.
+The loop decomposes four epochs at once, with five iterations from the previous solution. Its band
+powers come 0.5 to 9.5 s after their epoch, and lie 0.1 to 0.2 dB from the converged ones on
+average. Evidence is scaled as that of `ppca`.
 """
