@@ -10,6 +10,8 @@ they would also change the sources' scales.
 
 import math
 from collections.abc import Callable
+from functools import reduce
+from operator import add
 
 import numpy as np
 
@@ -23,8 +25,9 @@ _MAX_STEP = 1.0  # Frobenius norm; below √2, an update cannot make W singular
 _MAX_HALVINGS = 4
 _SIGN_MARGIN = 0.004  # a source that is all but Gaussian keeps its sign, or it would never settle
 _START_SCALE = 0.8  # about the standard deviation at which a super-Gaussian source settles
+_SMALL_PRODUCT = 10**6  # multiplications; up to here OpenBLAS has a kernel three times as fast
 _HALF = np.array(0.5, np.float32)  # numpy takes an array sooner than a Python float
-_HESSIAN_REACH = 0.5  # the length of the updates after which it is worked out again
+_HESSIAN_REACH = 2.0  # the length of the updates after which it is worked out again
 
 
 def whitener(covariance: Floats, max_components: int) -> Floats:
@@ -63,6 +66,11 @@ class Infomax:
         white: Floats = used[0].reshape(components, samples)
         self._white = white
         self._squashed: Floats = used[1].reshape(components, samples)
+        width = max(_SMALL_PRODUCT // max(components, 1) ** 2, 1024)
+        self._blocks = [
+            (white[:, start : start + width], self._squashed[:, start : start + width])
+            for start in range(0, samples, width)
+        ]
         self._identity = np.eye(components, dtype=np.float32)
         self._transposed = np.arange(components**2).reshape(components, -1).T.ravel()  # indices
         return white
@@ -99,8 +107,10 @@ class Infomax:
 
     def _pass(self, unmixing: Floats) -> Floats:
         """Σ tanh(y) xᵀ. The tanh(y) stay in `_squashed`."""
-        np.tanh(np.matmul(unmixing, self._white, out=self._squashed), out=self._squashed)
-        products: Floats = self._squashed @ self._white.T
+        for white, squashed in self._blocks:
+            np.matmul(unmixing, white, out=squashed)
+        np.tanh(self._squashed, out=self._squashed)
+        products: Floats = reduce(add, [squashed @ white.T for white, squashed in self._blocks])
         return products
 
     def _gradient_at(self, unmixing: Floats, products: Floats) -> Floats:

@@ -8,7 +8,7 @@ import statistics
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -114,7 +114,7 @@ def solve(
     """Our solver, run to its end in one go: the unmixing filters, and the passes that it took."""
     covariance = samples @ samples.T / samples.shape[1]
     whitening = whitener(covariance, len(samples))
-    solver = Infomax(len(whitening), samples.shape[1])
+    solver = _solver_for(*samples.shape)
     np.matmul(whitening, samples, out=solver.load(len(whitening), samples.shape[1]))
     solver.begin(None if earlier is None else warm_start(earlier, covariance, whitening))
     passes = 0
@@ -122,6 +122,12 @@ def solve(
         solver.step()
         passes += 1
     return solver.unmixing @ whitening, passes
+
+
+@lru_cache(maxsize=1)
+def _solver_for(channels: int, samples: int) -> Infomax:
+    """The detector, too, allocates one solver and uses it for every fit."""
+    return Infomax(channels, samples)
 
 
 def _race(samples: Floats, shift: int) -> dict[str, _Fit]:
