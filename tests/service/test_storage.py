@@ -11,6 +11,7 @@ from edge.service import persistence
 from edge.service.journal import BURST, WINDOW_S, LineWriter, RateLimit
 from edge.service.persistence import Storage
 from edge.service.storage import clock, paths, profiles
+from edge.service.storage.background import BackgroundWriter
 from edge.service.storage.checkpoint import RESUME_WITHIN_S, Checkpoint
 from edge.service.storage.trips import find_trip
 from tests.service.support import INFO, noise, until
@@ -141,6 +142,16 @@ def test_a_disk_that_hangs_holds_up_no_call_and_is_reported(monkeypatch):
         answers.set()
     until(lambda: store.fault is None)
     store.close(crashed=False)
+
+
+def test_a_burst_is_written_without_waiting_for_the_next_sync():
+    written = []
+    writer = BackgroundWriter("test", written.extend, capacity=4096, gather_s=3600)
+    for number in range(1000):
+        writer.put(number)
+    until(lambda: len(written) > 800)
+    writer.close()
+    assert written == list(range(1000))
 
 
 def test_a_reader_that_never_reads_holds_up_no_line():
