@@ -29,6 +29,8 @@ REFRACTORY_S = 0.15  # a headset's high-pass adds a third stroke
 RATE_WINDOW_S = 60.0
 LEAST_WATCHED_S = 15.0
 
+_EAR_SITES = ("TP9", "TP10")
+_FRONTAL_Y = 0.5  # in head radii: a site further forward is near the eyes
 _MAX_BLINKS = 256  # in the window
 _UNUSABLE = int(Artifact.MISSING | Artifact.RAILED | Artifact.FLAT | Artifact.VIBRATION)
 
@@ -46,17 +48,20 @@ class _Blink(NamedTuple):
 _NO_STROKE = _Stroke(0.0, -math.inf)
 
 
-def eye_rows(channels: Sequence[str]) -> list[int]:
-    """The one or two channels that show blinks best, or none.
+def sees_blinks(channel: str) -> bool:
+    """Frontal sites do, and so do a headband's ear sites, whose reference is on the forehead."""
+    point = position(channel)
+    return channel in _EAR_SITES or (point is not None and point[1] > _FRONTAL_Y)
 
-    A headband's reference is on the forehead, so blinks show at its ear sites.
-    """
+
+def eye_rows(channels: Sequence[str]) -> list[int]:
+    """The one or two channels that show blinks best, or none."""
     points = enumerate(map(position, channels))
     fronts = [(point[1], row) for row, point in points if point is not None]
-    ears = [row for row, name in enumerate(channels) if name in ("TP9", "TP10")]
-    if ears and set(channels) <= {"TP9", "TP10", "AF7", "AF8"}:
+    ears = [row for row, name in enumerate(channels) if name in _EAR_SITES]
+    if ears and set(channels) <= {*_EAR_SITES, "AF7", "AF8"}:
         return ears
-    return [row for front, row in sorted(fronts, reverse=True)[:2] if front > 0.5]
+    return [row for front, row in sorted(fronts, reverse=True)[:2] if front > _FRONTAL_Y]
 
 
 class BlinkFinder:

@@ -9,15 +9,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from edge.dsp.artifacts import ArtifactFinder
+from edge.dsp.artifacts.contact import ContactMap
+from edge.dsp.artifacts.finder import ArtifactFinder
+from edge.dsp.artifacts.lines import LineCanceller
+from edge.dsp.artifacts.ride_noise import RideNoiseCanceller
 from edge.dsp.band_powers import BandPowers
 from edge.dsp.blinks import BlinkFinder
-from edge.dsp.contact import ContactMap
 from edge.dsp.filters import BandPass
 from edge.dsp.frame import WINDOW_HOPS, Artifact, Frame
 from edge.dsp.hops import Hop, HopBuffer
-from edge.dsp.lines import LineCanceller
-from edge.dsp.ride_noise import RideNoiseCanceller
 from edge.dsp.spectra import fourier_basis
 from hal.errors import RecordingError
 from hal.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, Block, Floats, StreamInfo

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from edge.dsp.artifacts.spectrum_checks import SpectrumChecks
 from edge.dsp.frame import Artifact, Contact
 from edge.dsp.grid import Grid
-from edge.dsp.spectrum_checks import SpectrumChecks
 from tests.loop.support import add_blink, frame_field, load, simulated_eeg
 
 RATE = 128

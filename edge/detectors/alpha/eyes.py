@@ -13,7 +13,7 @@ from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
 from edge.detectors.rhythm import MovingAverage, weights_of
-from edge.detectors.sway import stillness
+from edge.dsp.artifacts.sway import stillness
 from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Artifact, Frame
 from hal.section import Section

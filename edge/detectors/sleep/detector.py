@@ -11,8 +11,8 @@ from edge.detectors.rhythm import MovingAverage
 from edge.detectors.sleep import network, probe
 from edge.detectors.sleep.features import LEVELS, SleepFeatures
 from edge.detectors.sleep.linear import LinearSleep
-from edge.detectors.sway import stillness
-from edge.dsp.artifacts import sees_blinks
+from edge.dsp.artifacts.sway import stillness
+from edge.dsp.blinks import sees_blinks
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from hal.montage import is_rear

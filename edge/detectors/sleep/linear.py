@@ -13,8 +13,8 @@ from edge.detectors.model_file import Model
 from edge.detectors.rhythm import RhythmDetector
 from edge.detectors.sleep import probe
 from edge.detectors.sleep.network import DEEP_LOG_ODDS
-from edge.dsp.artifacts import sees_blinks
 from edge.dsp.bands import LEVEL_BANDS_HZ
+from edge.dsp.blinks import sees_blinks
 from edge.dsp.frame import Artifact, Frame
 from hal.stream import Floats, StreamInfo
 

@@ -12,7 +12,7 @@ from edge.config import Config
 from edge.detectors.model_file import Model, load_model, shipped_path
 from edge.detectors.sleep import network
 from edge.detectors.sleep.network import Layer
-from edge.dsp.artifacts import sees_blinks
+from edge.dsp.blinks import sees_blinks
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE
 from edge.lab.methods.sleep.augment import RATE_HZ

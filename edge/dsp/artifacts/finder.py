@@ -9,12 +9,12 @@ from operator import or_
 
 import numpy as np
 
+from edge.dsp.artifacts.spectrum_checks import SpectrumChecks
+from edge.dsp.blinks import sees_blinks
 from edge.dsp.filters import MAINS_HZ
 from edge.dsp.frame import Artifact
 from edge.dsp.grid import Grid
-from edge.dsp.spectrum_checks import SpectrumChecks
 from edge.dsp.waveform import EDGE, STEP, VALUE, Waveform
-from hal.montage import position
 from hal.stream import Floats, StreamInfo
 
 HUM_UV = 5000.0  # mains this strong is a lifted electrode; a dry one on the skin shows under 1 mV
@@ -35,12 +35,6 @@ USUAL_EDGE_TIME_S = 2.0
 _BLINK, _RAILED, _VIBRATION = int(Artifact.BLINK), int(Artifact.RAILED), int(Artifact.VIBRATION)
 _NOISE, _SHOCK, _SHIFT = int(Artifact.NOISE), int(Artifact.SHOCK), int(Artifact.SHIFT)
 _JOLTS = _SHOCK | _SHIFT
-
-
-def sees_blinks(channel: str) -> bool:
-    """Frontal sites do, and so do a headband's ear sites, whose reference is on the forehead."""
-    point = position(channel)
-    return channel in ("TP9", "TP10") or (point is not None and point[1] > 0.5)
 
 
 class ArtifactFinder:

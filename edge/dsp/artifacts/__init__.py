@@ -1,0 +1,1 @@
+"""Artifacts: finding them, mapping out bad electrodes, and cancelling interference."""
