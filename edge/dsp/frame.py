@@ -8,8 +8,8 @@ from operator import or_
 import numpy as np
 
 from edge.dsp.bands import BANDS_HZ, LEVEL_BANDS_HZ
-from edge.dsp.buffers import Ring
 from edge.dsp.grid import Grid
+from edge.dsp.ring import Ring
 from edge.dsp.spectra import FREQUENCIES_HZ
 from edge.dsp.waveform import Waveform
 from hal.stream import Floats, StreamInfo

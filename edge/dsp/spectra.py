@@ -35,10 +35,10 @@ def band_basis(length: int, rate_hz: float, low_hz: int, high_hz: int) -> Floats
     return fourier_basis(length, rate_hz, frequencies_hz)
 
 
-def periodogram(samples: Floats, basis: Floats, out: Floats | None = None) -> Floats:
+def periodogram(samples: Floats, basis: Floats) -> Floats:
     """One-sided power density in µV²/Hz along the last axis."""
     parts = samples @ basis
     np.square(parts, out=parts)
     half = basis.shape[1] // 2
-    power: Floats = np.add(parts[..., :half], parts[..., half:], out=out)
+    power: Floats = parts[..., :half] + parts[..., half:]
     return power

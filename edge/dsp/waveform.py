@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.dsp.buffers import Ring
 from edge.dsp.filters import HIGH_PASS_HZ
 from edge.dsp.grid import Grid
+from edge.dsp.ring import Ring
 
 EDGE_S = 0.06  # the eyelid's closing stroke; slow waves have gentler edges
 STROKE_S = 0.09  # a longer edge filter; it has no gain at 11 Hz, so alpha makes no stroke

@@ -5,10 +5,10 @@ from hypothesis import strategies as st
 from scipy import signal
 
 from edge.dsp.bands import BANDS_HZ
-from edge.dsp.buffers import Ring
 from edge.dsp.filters import notch_frequencies
 from edge.dsp.frontend import FrontEnd
 from edge.dsp.grid import Grid
+from edge.dsp.ring import Ring
 from hal.errors import RecordingError
 from hal.stream import Block, StreamInfo
 from tests.loop.support import simulated_eeg

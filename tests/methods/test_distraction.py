@@ -90,7 +90,7 @@ def test_each_channels_gain_is_of_no_account(data):
 def test_a_calibration_lets_it_raise_a_level_on_every_later_trip(data):
     info, microvolts = workload(data, CYTON)
     result = calibrated(info, microvolts)
-    assert result.works and result.accuracy >= 0.85
+    assert result.verdict == "works" and result.accuracy >= 0.85
     profile = result.into_profile(drive(info, microvolts)[0].snapshot())
     for _ in range(2):
         monitor, task = drive(info, microvolts, json.loads(json.dumps(profile)))

@@ -41,10 +41,6 @@ class DistractionResult:
     accuracy: float | None = None
     discriminant: Discriminant | None = None  # only if it works
 
-    @property
-    def works(self) -> bool:
-        return self.verdict == "works"
-
     def into_snapshot(self, snapshot: Snapshot | None = None) -> dict[str, Any] | None:
         """The `svd` detector's snapshot with this result; None if it then holds nothing.
 

@@ -6,10 +6,10 @@ of the six motion axes, with exponential forgetting.
 
 import numpy as np
 
-from edge.dsp.buffers import Ring
 from edge.dsp.filters import BandPass
 from edge.dsp.grid import Grid
 from edge.dsp.hops import AXES, Hop
+from edge.dsp.ring import Ring
 from edge.dsp.spectra import periodogram
 from hal.stream import Floats
 
