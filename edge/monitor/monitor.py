@@ -12,15 +12,15 @@ from edge.detectors.registry import detector_factories
 from edge.dsp.frame import Frame
 from edge.dsp.frontend import FrontEnd
 from edge.monitor.fusion import Fusion
-from edge.monitor.handover import Handover
 from edge.monitor.health import Health
 from edge.monitor.long_gaps import GapSkipper
 from edge.monitor.policy import Assessment, Policy, Unanswered
-from edge.monitor.presence import SignalPresence
-from edge.monitor.refit import RefitFinder
 from edge.monitor.runner import DetectorRunner
 from edge.monitor.settings import MonitorSections
 from edge.monitor.update import Update
+from edge.monitor.wearer.handover import Handover
+from edge.monitor.wearer.presence import SignalPresence
+from edge.monitor.wearer.refit import RefitFinder
 from hal.faults import Fault
 from hal.status import State, Status
 from hal.stream import Block, StreamInfo

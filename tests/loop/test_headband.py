@@ -12,7 +12,7 @@ from edge.dsp.frontend import FrontEnd
 from edge.lab.evaluation.edits import with_sway
 from edge.monitor.fusion import Fusion
 from edge.monitor.monitor import Monitor
-from edge.monitor.refit import RefitFinder
+from edge.monitor.wearer.refit import RefitFinder
 from hal.recordings import open_recording
 from hal.status import State
 from hal.stream import Block, StreamInfo

@@ -1,7 +1,7 @@
 import pytest
 
 from edge.dsp.frame import Artifact, Frame
-from edge.monitor.presence import SignalPresence
+from edge.monitor.wearer.presence import SignalPresence
 from tests.loop.scripted import ABSENT, EEG, EEG_DB, HISS, HISS_DB, INFO, SHAKEN, frames
 
 NOISY = (Artifact.NOISE, HISS_DB)

@@ -2,7 +2,7 @@
 
 import math
 
-from edge.monitor.refit import ALERT_FOR_S, LEAST_LOSS_S
+from edge.monitor.wearer.refit import ALERT_FOR_S, LEAST_LOSS_S
 from hal.status import Level, State
 
 JUDGED_S = 10.0  # of unbroken monitoring: the detectors have had time to find a sleeper
