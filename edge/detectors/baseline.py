@@ -1,10 +1,11 @@
-"""What detectors learn a driver's alert state with, and the check on its stored numbers."""
+"""A driver's alert level of each feature, learnt as a median early in the trip."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from edge.detectors.base import Snapshot
+from edge.detectors.snapshots import floats_from
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from hal.stream import Floats, Mask
@@ -18,7 +19,6 @@ TRIP_MARGIN = 2.0  # in the features' unit: how far above the last trip's this o
 REFIT_MARGIN = 5.0  # the same for the next wearer's; people's alpha peaks differ by up to 4 dB
 REFIT_FALL = 0.75  # and how far below: noise in its first seconds flattens the alpha peak
 _MAX_LEVEL = 1e6
-_LARGEST = 1e12  # beyond any learnt value, and its square still fits float32
 
 
 class Baseline:
@@ -126,45 +126,3 @@ class Baseline:
         self._learnt[enough] = self.level[enough] = limited[enough]
         self.ready |= enough
         self._is_settled = bool(self._counts.min() == self._capacity)
-
-
-class Moments:
-    """Running mean and variance: an exponential moving average after `memory` values."""
-
-    def __init__(self, shape: tuple[int, ...], memory: float) -> None:
-        self._memory = max(memory, 1.0)
-        self.count = np.zeros(shape, np.float32)
-        self.mean = np.zeros(shape, np.float32)
-        self.variance = np.zeros(shape, np.float32)
-
-    def add(self, values: Floats, known: Mask | bool = True) -> None:
-        np.minimum(self.count + known, self._memory, out=self.count)
-        share = known / np.maximum(self.count, 1)
-        deviation = values - self.mean
-        self.mean += share * deviation
-        self.variance[...] = (1 - share) * (self.variance + share * deviation * deviation)
-
-    def clear(self) -> None:
-        self.count[...] = self.mean[...] = self.variance[...] = 0.0
-
-    def snapshot(self) -> Snapshot:
-        return {name: getattr(self, name).tolist() for name in ("count", "mean", "variance")}
-
-    def restored(self, stored: Snapshot, most: float | None = None) -> "Moments":
-        """New moments from a snapshot of these, worth `most` values at most."""
-        moments = Moments(self.mean.shape, self._memory)
-        count = floats_from(stored["count"], self.count.shape, lowest=0)
-        moments.count = np.minimum(count, np.float32(self._memory if most is None else most))
-        moments.mean = floats_from(stored["mean"], self.mean.shape)
-        moments.variance = floats_from(stored["variance"], self.variance.shape, lowest=0)
-        return moments
-
-
-def floats_from(saved: object, shape: tuple[int, ...], lowest: float = -_LARGEST) -> Floats:
-    """Raises TypeError or ValueError unless `saved` is nested lists of numbers of this shape."""
-    values = np.array(saved)
-    if values.shape != shape or values.dtype.kind not in "fi":
-        raise ValueError(f"the snapshot lacks an array of {shape} numbers")
-    if not np.all((values >= lowest) & (values <= _LARGEST)):
-        raise ValueError("the snapshot holds a number out of range")
-    return values.astype(np.float32)

@@ -1,6 +1,5 @@
 """What the detectors that compare band levels with the driver's baseline have in common."""
 
-import math
 from abc import abstractmethod
 from collections.abc import Sequence
 
@@ -17,20 +16,6 @@ from hal.stream import Floats, Mask, StreamInfo
 def weights_of(**weight_by_band: float) -> list[float]:
     """A feature as a weighted sum of `Frame.levels_db`."""
     return [weight_by_band.get(band, 0.0) for band in LEVEL_BANDS_HZ]
-
-
-class MovingAverage:
-    """An exponential moving average. A `limit` on what builds up lets a warning end promptly."""
-
-    def __init__(
-        self, grid: Grid, time_s: float, value: float = 0.0, limit: float = math.inf
-    ) -> None:
-        self.value, self._limit = value, limit
-        self._smoothing = grid.hop_s / time_s
-
-    def add(self, sample: float) -> float:
-        self.value = min(self.value + self._smoothing * (sample - self.value), self._limit)
-        return self.value
 
 
 class RhythmDetector(Detector):

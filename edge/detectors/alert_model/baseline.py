@@ -9,7 +9,7 @@ import numpy as np
 from edge.detectors.alert_model.multivariate import Normal, mardia, mean_shift
 from edge.detectors.alert_model.settings import AlertModelSettings
 from edge.detectors.base import Snapshot
-from edge.detectors.baseline import floats_from
+from edge.detectors.snapshots import floats_from
 from edge.dsp.bands import ALERT_MODEL_BANDS_HZ
 from hal.stream import Floats
 

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.detectors.alpha.peak import ALERT_PEAK_LIMIT_DB, EMG, PEAK, AlphaDetector
+from edge.detectors.averages import MovingAverage
 from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
-from edge.detectors.rhythm import MovingAverage, weights_of
+from edge.detectors.rhythm import weights_of
 from edge.dsp.artifacts.sway import stillness
 from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Artifact, Frame

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from edge.detectors.alpha.peak import ALERT_PEAK_LIMIT_DB, EMG, PEAK, AlphaDetector
+from edge.detectors.averages import MovingAverage
 from edge.detectors.base import Reading
 from edge.detectors.baseline import NO_CEILING
 from edge.detectors.calibration import percent
-from edge.detectors.rhythm import MovingAverage
 from edge.dsp.frame import Frame
 from hal.section import Section
 from hal.stream import Floats, StreamInfo

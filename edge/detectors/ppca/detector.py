@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from edge.detectors.averages import Moments
 from edge.detectors.base import Detector, Reading, Snapshot
-from edge.detectors.baseline import Moments
 from edge.detectors.calibration import Calibration, logistic
 from edge.detectors.model_file import Model, load_model, shipped_path
 from edge.detectors.ppca.two_stage import TwoStagePpca

@@ -8,8 +8,8 @@ carried from one fit to the next, where errors would add up.
 import numpy as np
 
 from edge.detectors.base import Snapshot
-from edge.detectors.baseline import floats_from
 from edge.detectors.rissa.settings import BandWeights
+from edge.detectors.snapshots import floats_from
 from edge.dsp.bands import BANDS_HZ
 from edge.dsp.frame import WINDOW_HOPS, Frame
 from edge.dsp.grid import Grid

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from edge.detectors.averages import Moments
 from edge.detectors.base import WITHDRAWN, Detector, Reading, Snapshot
-from edge.detectors.baseline import Moments
-from edge.detectors.batch_moments import add_batch
 from edge.detectors.calibration import Calibration, logistic
 from edge.detectors.model_file import load_model, shipped_path
 from edge.detectors.rpca.epochs import EPOCH_POINTS, EPOCH_S, EpochShaper
@@ -132,7 +131,7 @@ class SparsePower:
         usable = self._usable[:count]
         change_db = self._smooth(level_db, usable)
         if first < count:
-            add_batch(self.baseline, level_db[first:], usable[first:], BASELINE_MEMORY_EPOCHS)
+            self.baseline.add_batch(level_db[first:], usable[first:])
         self._ends_s.clear()
         self._first_learnable = 0
         return change_db

@@ -3,14 +3,15 @@
 import math
 from pathlib import Path
 
+from edge.detectors.averages import MovingAverage
 from edge.detectors.base import Detector, Reading, Snapshot
-from edge.detectors.baseline import Baseline, floats_from
+from edge.detectors.baseline import Baseline
 from edge.detectors.calibration import percent
 from edge.detectors.model_file import Model, load_model, shipped_path
-from edge.detectors.rhythm import MovingAverage
 from edge.detectors.sleep import network, probe
 from edge.detectors.sleep.features import LEVELS, SleepFeatures
 from edge.detectors.sleep.linear import LinearSleep
+from edge.detectors.snapshots import floats_from
 from edge.dsp.artifacts.sway import stillness
 from edge.dsp.blinks import sees_blinks
 from edge.dsp.frame import Frame

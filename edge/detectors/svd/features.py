@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from edge.detectors.averages import Moments
 from edge.detectors.base import DetectorOff, Snapshot
-from edge.detectors.baseline import Moments, floats_from
+from edge.detectors.snapshots import floats_from
 from edge.detectors.svd.gratton import EogRegression
 from edge.detectors.svd.subspace import oriented_energy
 from edge.dsp.bands import SVD_BANDS_HZ

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from edge.detectors.baseline import floats_from
+from edge.detectors.snapshots import floats_from
 from hal.stream import Floats
 
 MEMORY_WINDOWS = 600  # of each kind: 5 minutes of eye movement, or some 300 blinks

@@ -13,10 +13,10 @@ from typing import Any, Self
 
 import numpy as np
 
+from edge.detectors.averages import Moments
 from edge.detectors.base import Snapshot
-from edge.detectors.baseline import Moments, floats_from
-from edge.detectors.batch_moments import add_batch
 from edge.detectors.model_file import Model
+from edge.detectors.snapshots import floats_from
 from edge.dsp.bands import SHAPE_BANDS_HZ
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
@@ -108,8 +108,7 @@ class ShapeChange:
     """Each channel's recent shape against its baseline, in units of the baseline's spread."""
 
     def __init__(self, channels: int, grid: Grid) -> None:
-        self._memory = grid.updates(MEMORY_S)
-        self.baseline = Moments((channels, BANDS), self._memory)
+        self.baseline = Moments((channels, BANDS), grid.updates(MEMORY_S))
         self._power = np.zeros((BATCH, channels, len(FREQUENCIES_HZ)), np.float32)
         self.newest_s = -math.inf  # the time of the newest window with a clean channel
         self._fade = math.exp(-grid.hop_s / FADE_S)
@@ -176,7 +175,7 @@ class ShapeChange:
 
     def _add(self, windows: Floats) -> None:
         windows = windows.reshape(-1, *windows.shape[-2:])
-        add_batch(self.baseline, windows[:, :, :BANDS], windows[:, :, BANDS:], self._memory)
+        self.baseline.add_batch(windows[:, :, :BANDS], windows[:, :, BANDS:])
 
 
 def _places(channels: Sequence[str]) -> Doubles:
