@@ -4,6 +4,7 @@ import numpy as np
 
 from edge.dsp.bands import BANDS_HZ, LEVEL_BANDS_HZ
 from edge.dsp.frame import WINDOW_HOPS, Frame
+from edge.dsp.scalars import scalar
 from edge.dsp.spectra import POWER_FLOOR, band_matrix, fourier_basis
 
 
@@ -25,7 +26,7 @@ class BandPowers:
         self._bands = band_matrix(BANDS_HZ.values())
         level_sums = band_matrix(LEVEL_BANDS_HZ.values())
         self._level_means = level_sums / level_sums.sum(axis=0)
-        self._floor, self._ten = np.array(POWER_FLOOR, np.float32), np.array(10, np.float32)
+        self._floor, self._ten = scalar(POWER_FLOOR), scalar(10)
 
     def take_spectrum(self) -> None:
         frame = self._frame

@@ -3,12 +3,13 @@
 import numpy as np
 
 from edge.dsp.grid import Grid
+from edge.dsp.scalars import scalar
 from edge.dsp.spectra import POWER_FLOOR, fourier_basis
 from hal.stream import Floats
 
 EPOCH_HOPS = 4  # 2 s
 _SUB_WINDOWS = 16  # each one hop long, so 0.1 s apart
-_FLOOR, _DECIBELS = np.array(POWER_FLOOR, np.float32), np.array(10, np.float32)  # quicker as arrays
+_FLOOR, _DECIBELS = scalar(POWER_FLOOR), scalar(10)
 
 
 class MedianSpectrum:

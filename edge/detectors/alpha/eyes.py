@@ -17,6 +17,7 @@ from edge.detectors.rhythm import weights_of
 from edge.dsp.artifacts.sway import stillness
 from edge.dsp.bands import LEVEL_BANDS_HZ
 from edge.dsp.frame import Artifact, Frame
+from edge.dsp.scalars import scalar
 from hal.section import Section
 from hal.stream import Floats, StreamInfo
 
@@ -53,7 +54,7 @@ LOG_ODDS_SLOPE = 6.0  # for a rise of the whole of what is needed
 # Half way between the peak and alpha itself: a peak that shows as its neighbours fall counts less.
 _POWERED_PEAK = weights_of(alpha=1.0, theta=-0.25, sigma=-0.25)
 _THETA, _ALPHA = (list(LEVEL_BANDS_HZ).index(band) for band in ("theta", "alpha"))
-_LOWEST_DB, _HIGHEST_DB = (np.array(limit_db, np.float32) for limit_db in RISE_RANGE_DB)
+_LOWEST_DB, _HIGHEST_DB = map(scalar, RISE_RANGE_DB)
 _MUSCLE = int(Artifact.MUSCLE)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from edge.detectors.rhythm import RhythmDetector, weights_of
 from edge.dsp.bands import BANDS_HZ
 from edge.dsp.frame import Frame
+from edge.dsp.scalars import scalar
 from edge.dsp.spectra import FREQUENCIES_HZ
 from hal.montage import is_rear, position
 from hal.stream import Floats, Mask, StreamInfo
@@ -23,10 +24,7 @@ PEER_FACTOR, PEER_SLACK_DB = 2.0, 1.0  # the most that a channel reads, against 
 
 _ALPHA = list(BANDS_HZ).index("alpha")
 _UNDER_ALPHA = FREQUENCIES_HZ.tolist().index(BANDS_HZ["alpha"][0] - 1)
-# numpy takes arrays twice as fast as Python numbers.
-_ZERO, _PEER_FACTOR, _PEER_SLACK_DB = (
-    np.array(constant, np.float32) for constant in (0, PEER_FACTOR, PEER_SLACK_DB)
-)
+_ZERO, _PEER_FACTOR, _PEER_SLACK_DB = map(scalar, (0, PEER_FACTOR, PEER_SLACK_DB))
 
 
 class AlphaDetector(RhythmDetector):

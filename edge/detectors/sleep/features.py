@@ -5,6 +5,7 @@ import numpy as np
 from edge.dsp.bands import SLEEP_BANDS_HZ
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
+from edge.dsp.scalars import scalar
 from edge.dsp.spectra import POWER_FLOOR, band_matrix
 from edge.dsp.waveform import EDGE, VALUE
 from hal.stream import Floats
@@ -22,9 +23,7 @@ _DB_SCALE = 0.2  # brings decibels to about the size of the other features
 _SHAPE_BANDS = slice(2, 6)  # a spectrum's shape is taken relative to 5-20 Hz
 _NOT_INTACT_DB = 500.0  # beyond any level, so that it sorts last
 
-_FLOOR, _TEN, _THIRD, _LEAST_KURTOSIS = (
-    np.array(constant, np.float32) for constant in (POWER_FLOOR, 10, 1 / 3, 1e-3)
-)
+_FLOOR, _TEN, _THIRD, _LEAST_KURTOSIS = map(scalar, (POWER_FLOOR, 10, 1 / 3, 1e-3))
 
 
 def feature_matrix() -> Floats:

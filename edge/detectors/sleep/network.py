@@ -7,6 +7,7 @@ import numpy as np
 
 from edge.detectors.model_file import Model
 from edge.detectors.sleep import features
+from edge.dsp.scalars import scalar
 from hal.stream import Floats
 
 KIND = "sleep"
@@ -34,7 +35,7 @@ class Network:
         for layer in later:
             inputs = np.ones((len(layer.weights) + 1, channels), np.float32)
             self._later.append((np.vstack(layer).T.copy(), inputs, inputs[:-1]))
-        self._zero = np.zeros((), np.float32)
+        self._zero = scalar(0)
 
     def log_odds(self, statistics: Floats) -> Floats:
         """One value for each channel of `SleepFeatures.statistics`."""

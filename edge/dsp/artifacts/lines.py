@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edge.dsp.grid import Grid
+from edge.dsp.scalars import scalar
 from hal.stream import Floats
 
 LOCKING_TIME_S = 5.0
 LINE_LOCKING = 0.85  # the phase-locking value of a line; strong alpha stays under 0.8
-_TINY = np.array(1e-12, np.float32)
+_TINY = scalar(1e-12)
 
 
 class LineCanceller:
@@ -26,7 +27,7 @@ class LineCanceller:
         self._weights = np.zeros(shape, np.complex64)  # real, but numpy is slow to mix the types
         self._real_weights = self._weights.reshape(-1).real
         follow = grid.hop_s / LOCKING_TIME_S
-        self._follow, self._keep = np.array(follow, np.float32), np.array(1 - follow, np.complex64)
+        self._follow, self._keep = scalar(follow), np.array(1 - follow, np.complex64)
         self._floor = _TINY.astype(np.complex64)
         self.has_lines = False  # whether the next `apply` will lower anything
 

@@ -10,6 +10,7 @@ from edge.dsp.filters import BandPass
 from edge.dsp.grid import Grid
 from edge.dsp.hops import AXES, Hop
 from edge.dsp.ring import Ring
+from edge.dsp.scalars import scalar
 from edge.dsp.spectra import periodogram
 from hal.stream import Floats
 
@@ -23,9 +24,8 @@ LEAST_GAIN = 0.15
 SPECTRUM_TIME_S = 4.0
 
 _IMPOSSIBLE_STEP = 1e5  # times a still sensor's RMS
-_ONE, _OUTLIER_UV, _UNEXPLAINED_SHARE, _LEAST_GAIN, _NEVER_DENORMAL = (
-    np.array(constant, np.float32)
-    for constant in (1, OUTLIER_UV, UNEXPLAINED_SHARE, LEAST_GAIN, 1e-9)
+_ONE, _OUTLIER_UV, _UNEXPLAINED_SHARE, _LEAST_GAIN, _NEVER_DENORMAL = map(
+    scalar, (1, OUTLIER_UV, UNEXPLAINED_SHARE, LEAST_GAIN, 1e-9)
 )
 
 
@@ -48,14 +48,14 @@ class RideNoiseCanceller:
         self._regressors, self._target = np.split(self._series, [inputs])
         self._products = np.zeros((inputs + channels, inputs), np.float32)
         self._covariance, self._cross = np.split(self._products, [inputs])
-        self._keep = np.array(1 - grid.hop_s / FIT_TIME_S, np.float32)
-        self._gain = np.array(grid.hop_s / FIT_TIME_S / grid.hop, np.float32)
+        self._keep = scalar(1 - grid.hop_s / FIT_TIME_S)
+        self._gain = scalar(grid.hop_s / FIT_TIME_S / grid.hop)
         self._weights = np.zeros_like(self._cross)
         self._cancelled = Ring(channels, len(basis))
         self._basis = basis
         self._mean_cancelled = np.zeros((channels, basis.shape[1] // 2), np.float32)
         self._mean_power = np.zeros_like(self._mean_cancelled)
-        self._follow = np.array(grid.hop_s / SPECTRUM_TIME_S, np.float32)
+        self._follow = scalar(grid.hop_s / SPECTRUM_TIME_S)
         self._active_updates = grid.updates(FIT_TIME_S)
         self._active_for = 0
 
