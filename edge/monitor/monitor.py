@@ -192,8 +192,9 @@ class Monitor:
 
     def _is_learning(self) -> bool:
         """The wait is bounded, since a plug-in may keep no baseline at all."""
-        runner = self._runner
-        return runner.learnt_s < SETTLE_S and not self._fusion.can_warn(runner.snapshot())
+        if self._runner.learnt_s >= SETTLE_S:
+            return False
+        return not self._runner.has_baseline(lambda name: self._fusion.can_warn([name]))
 
     def _all_have_failed(self) -> bool:
         return bool(self.faults) and not self._fusion.can_warn(self._runner.working)

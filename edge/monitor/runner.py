@@ -216,6 +216,10 @@ class DetectorRunner:
         saved = {slot.name: slot.saved.load() for slot in self._slots}
         return {name: snapshot for name, snapshot in saved.items() if snapshot is not None}
 
+    def has_baseline(self, counts: Callable[[str], bool]) -> bool:
+        """Whether `snapshot` would hold that of a detector whose name `counts`, at less cost."""
+        return any(self._has_baseline(slot) for slot in self._slots if counts(slot.name))
+
     def restore(self, snapshots: Mapping[str, Snapshot], same_trip: bool) -> None:
         """Takes this trip's baselines after a crash, or an earlier trip's."""
         for slot in self._slots:
@@ -262,6 +266,14 @@ class DetectorRunner:
             raise FloatingPointError("its state holds NaN")
         if save:
             slot.saved.save(take_snapshot(detector))
+
+    def _has_baseline(self, slot: _Slot) -> bool:
+        try:
+            if slot.rebuild is None:
+                return self.detectors[slot.name].snapshot() is not None
+        except Exception as error:
+            self._fail(slot, error)
+        return bool(slot.saved)
 
     def _adopt(self, slot: _Slot, built: Detector | Exception) -> None:
         """The baseline is put back: a new one could learn a drowsy driver as alert."""
