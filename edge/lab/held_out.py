@@ -15,10 +15,9 @@ from edge.detectors.model_file import load_model, save_model, shipped_path
 from edge.detectors.registry import detector_factories
 from edge.lab.corpus import Labelled
 from edge.lab.labels import AWAKE, SLEEPY, Labels, Series, Span
-from edge.lab.methods.registry import TRAINERS
 from edge.lab.methods.statistics import MIN_UPDATES, rates
 from edge.lab.methods.trainer import TrainingError
-from edge.lab.training import Fitter, _with, may_be_fitted_to
+from edge.lab.training import Fitter, may_be_fitted_to, with_model
 from edge.monitor.fusion import KIND as FUSION
 from edge.monitor.fusion import Fusion
 from edge.monitor.runner import DetectorRunner
@@ -127,7 +126,7 @@ def _fit(
     if as_shipped:
         return fitter.defaults([name], recordings, config, folder)
     save_model(fitter.own(name, recordings, config), folder / "twin.json")
-    return _with(config, TRAINERS[name].config_key.split("."), folder / "twin.json")
+    return with_model(config, name, folder / "twin.json")
 
 
 def _score(

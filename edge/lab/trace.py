@@ -13,7 +13,6 @@ from edge.detectors.rpca.detector import rearmost
 from edge.dsp.bands import BANDS_HZ
 from edge.dsp.frame import Frame
 from edge.dsp.spectra import POWER_FLOOR
-from edge.lab.corpus import Labelled
 from edge.monitor.monitor import Monitor
 from edge.monitor.policy import Assessment, Policy
 from hal.status import Level, State
@@ -82,10 +81,6 @@ class _SingleDetector:
         if self._distraction:
             return Track(warning, covered, None, evidence, score)
         return Track(warning, covered, evidence, None, score)
-
-
-def trace(recording: Labelled, config: Config, observers: Iterable[Observer] = ()) -> Trace:
-    return trace_source(recording.open(), config, observers)
 
 
 def trace_source(

@@ -50,7 +50,7 @@ class Fitter:
             if name in names and trainer.default is not None:
                 path = folder / f"{name}.json"
                 save_model(self._fit(name, trainer.default, pool, config), path)
-                config = _with(config, trainer.config_key.split("."), path)
+                config = with_model(config, name, path)
         return config
 
     def _fit(
@@ -97,6 +97,11 @@ def configured_path(config: Config, name: str) -> Path | None:
     """The file that the config names in place of the shipped model."""
     path: Any = reduce(getattr, TRAINERS[name].config_key.split("."), config)
     return path if isinstance(path, Path) else None
+
+
+def with_model(config: Config, name: str, path: Path) -> Config:
+    """A copy of the config that names this file in place of the shipped model."""
+    return _with(config, TRAINERS[name].config_key.split("."), path)
 
 
 def _with(table: _Table, keys: Iterable[str], value: object) -> _Table:

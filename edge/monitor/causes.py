@@ -29,7 +29,7 @@ _UNKNOWN = "No detector had a value at that moment."
 _USUAL = {State.DISTRACTED: ("svd",), State.ASLEEP: ("eyes",), State.DROWSY: ("spindles", "eyes")}
 _ROUNDING = 0.05  # of fatigue, as worked out again from a log's rounded score
 _FALLING = ("rissa",)  # their scores fall with fatigue
-_MAX_DETECTORS = 32  # a damaged log may name any number
+MAX_LOGGED_DETECTORS = 32  # a damaged log may name any number
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class LoggedCauses:
         }
         if state is State.ALERT:
             for name, score in scores.items():
-                if name in self._alert or len(self._alert) < _MAX_DETECTORS:
+                if name in self._alert or len(self._alert) < MAX_LOGGED_DETECTORS:
                     self._alert.setdefault(name, _Range()).add(score)
             return Cause(None)
         if state is not State.DISTRACTED and "sleep" in scores:  # its score is its log odds

@@ -11,7 +11,7 @@ from edge.detectors.model_file import load_model, shipped_path
 from edge.lab.corpus import Labelled
 from edge.lab.methods.registry import TRAINERS
 from edge.lab.methods.trainer import TrainingError
-from edge.lab.training import Fitter, _with, configured_path, shipped_names
+from edge.lab.training import Fitter, configured_path, shipped_names, with_model
 
 
 class LeftOut:
@@ -124,5 +124,5 @@ def _fitted(
             with tempfile.TemporaryDirectory(dir=folder) as unfinished:
                 fitter.defaults([name], pool, config, Path(unfinished))
                 (Path(unfinished) / f"{name}.json").replace(path)
-        config = _with(config, trainer.config_key.split("."), path)
+        config = with_model(config, name, path)
     return config

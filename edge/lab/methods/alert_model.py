@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.config import Config
 from edge.lab.corpus import Labelled
-from edge.lab.labels import LANE_SMOOTHING_S, Labels, Series, moving_mean
+from edge.lab.labels import LANE_SMOOTHING_S, SLEEPY, Labels, Series, moving_mean
 from edge.lab.methods.statistics import MIN_UPDATES, mean_by_person
 from edge.lab.trace import Trace
 from hal.stream import Doubles
@@ -70,7 +70,7 @@ def _performance(labels: Labels, times_s: Doubles) -> tuple[str, Doubles]:
     if labels.lapses is not None:
         lapse = moving_mean(labels.lapses, LANE_SMOOTHING_S)
         return "lapse_index", np.interp(times_s, labels.lapses.times_s, lapse, np.nan, np.nan)
-    sleepy = labels.during(times_s, "drowsy", "asleep").astype(np.float64)
+    sleepy = labels.during(times_s, *SLEEPY).astype(np.float64)
     return "sleepy_share", _smoothed(times_s, sleepy)
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from edge.monitor.causes import Cause, LoggedCauses, MonitorCauses
+from edge.monitor.causes import MAX_LOGGED_DETECTORS, Cause, LoggedCauses, MonitorCauses
 from edge.monitor.episodes import UPDATE_S, Episode, extend_episodes
 from edge.monitor.update import Update
 from hal.status import Level, State
@@ -15,7 +15,6 @@ from hal.stream import Mask
 Values = NDArray[np.float64]
 
 MAX_COLUMNS = 1800  # 4 s each on a 2 h drive
-_MAX_DETECTORS = 32  # a damaged log may name any number
 
 
 @dataclass(frozen=True)
@@ -93,7 +92,7 @@ class Timeline:
         self.blinks_per_min.add(column, update.blinks_per_min)
         self.blink_s.add(column, update.blink_s)
         for name, score in update.scores.items():
-            if name not in self.scores and len(self.scores) < _MAX_DETECTORS:
+            if name not in self.scores and len(self.scores) < MAX_LOGGED_DETECTORS:
                 self.scores[name] = Series(self.columns)
             if name in self.scores:
                 self.scores[name].add(column, score)

@@ -218,9 +218,15 @@ TRAINER = Trainer(
     "Wake against sleep, from `alert` or `resting` against `drowsy`, `asleep` or `eyes_closed`.",
     "detectors.ppca.model",
     own=Recipe(
-        "alert, and drowsy or asleep", lambda has: has.has(*AWAKE, *SLEEP), _extract_own, _fit_own
+        "alert, and drowsy or asleep",
+        lambda labels: labels.has(*AWAKE, *SLEEP),
+        _extract_own,
+        _fit_own,
     ),
     default=Recipe(
-        "alert, and asleep", lambda has: has.has("alert", "asleep"), _extract_default, _fit_default
+        "alert, and asleep",
+        lambda labels: labels.has("alert", "asleep"),
+        _extract_default,
+        _fit_default,
     ),
 )

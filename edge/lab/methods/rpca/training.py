@@ -125,11 +125,14 @@ TRAINER = Trainer(
     "detectors.rpca.model",
     own=Recipe(
         "with reaction times, or alert and drowsy",
-        lambda has: has.has(*AWAKE, *SLEEPY),
+        lambda labels: labels.has(*AWAKE, *SLEEPY),
         _extract_own,
         _fit_own,
     ),
     default=Recipe(
-        "alert, and drowsy", lambda has: has.has("alert", "drowsy"), _extract_default, _fit_default
+        "alert, and drowsy",
+        lambda labels: labels.has("alert", "drowsy"),
+        _extract_default,
+        _fit_default,
     ),
 )

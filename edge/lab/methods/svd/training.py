@@ -66,13 +66,9 @@ class Collector:
         return Examples(table[distracted | attentive, 1:], distracted[distracted | attentive])
 
 
-def frontal_channels(channels: Sequence[str]) -> tuple[str, ...]:
-    return _region(channels, +1, _FRONTAL_Y)
-
-
 def layout_for(channels: Sequence[str], settings: SvdSettings) -> Layout:
     fit, channels = settings.fit, [name for name in channels if name != settings.eog_electrode]
-    frontal, rear = frontal_channels(channels), _region(channels, -1, -_REAR_Y)
+    frontal, rear = _region(channels, +1, _FRONTAL_Y), _region(channels, -1, -_REAR_Y)
     if not frontal:
         raise TrainingError(
             "it needs frontal electrodes that all the recordings share. If they have them under "
