@@ -4,13 +4,14 @@ import base64
 import hashlib
 from importlib import metadata, resources
 
-from edge.lab.report import drive, eeg
 from edge.lab.report.content import Report
 from edge.lab.report.markup import Markup, join, shortened, tag
-from edge.lab.report.scalp import component_section
-from edge.lab.report.summary import in_words, summary_section
+from edge.lab.report.sections import drive, eeg
+from edge.lab.report.sections.scalp import component_section
+from edge.lab.report.sections.summary import summary_section
+from edge.lab.report.sections.warning_list import warnings_section
 from edge.lab.report.timeline import Columns
-from edge.lab.report.warning_list import warnings_section
+from edge.lab.report.words import in_words
 
 
 def render(report: Report) -> str:

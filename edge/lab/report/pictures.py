@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.lab.report.timeline import Values
+from hal.stream import Doubles
 
 _SHADES = 64  # the eye tells no more apart, and fewer pack smaller
 _EIGHT_BIT_PALETTE = (8, 3, 0, 0, 0)
 
 
-def picture(shares: Values, colours: Sequence[str]) -> str:
+def picture(shares: Doubles, colours: Sequence[str]) -> str:
     """A data address. Values from 0 to 1 run through the `#rrggbb` colours; NaN is transparent."""
     stops = np.array([list(bytes.fromhex(colour[1:])) for colour in colours])
     places, steps = np.linspace(0, 1, len(colours)), np.linspace(0, 1, _SHADES)

@@ -10,9 +10,10 @@ from edge.detectors.rissa.detector import Rissa
 from edge.dsp.frame import WINDOW_HOPS, Artifact
 from edge.dsp.spectra import FREQUENCIES_HZ, POWER_FLOOR
 from edge.lab.report.excerpts import Excerpts
-from edge.lab.report.timeline import Columns, Values
+from edge.lab.report.timeline import Columns
 from edge.monitor.episodes import Episode
 from edge.monitor.monitor import Monitor
+from hal.stream import Doubles
 
 _FLAGS = np.array([int(artifact) for artifact in Artifact])
 
@@ -69,15 +70,15 @@ class Signal:
         self._follow_rissa(frame.t)
 
     @property
-    def spectrogram_db(self) -> Values:
+    def spectrogram_db(self) -> Doubles:
         """(frequencies, columns), re 1 µV²/Hz; NaN where no electrode was usable."""
         return self._decibels / np.where(self._spectra, self._spectra, np.nan)
 
-    def share(self, updates: Values) -> Values:
+    def share(self, updates: Doubles) -> Doubles:
         return updates / max(float(self.updates.sum()), 1.0)
 
     @property
-    def usable_shares(self) -> Values:
+    def usable_shares(self) -> Doubles:
         return self.share(self.usable.sum(axis=1))
 
     def _follow_rissa(self, t: float) -> None:

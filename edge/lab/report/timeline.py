@@ -4,15 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edge.monitor.causes import MAX_LOGGED_DETECTORS, Cause, LoggedCauses, MonitorCauses
 from edge.monitor.episodes import UPDATE_S, Episode, extend_episodes
 from edge.monitor.update import Update
 from hal.status import Level, State
-from hal.stream import Mask
-
-Values = NDArray[np.float64]
+from hal.stream import Doubles, Mask
 
 MAX_COLUMNS = 1800  # 4 s each on a 2 h drive
 
@@ -58,7 +55,7 @@ class Series:
                 self.highs[column] = value
 
     @property
-    def means(self) -> Values:
+    def means(self) -> Doubles:
         return self._sums / np.where(self._counts, self._counts, np.nan)
 
     def __bool__(self) -> bool:

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from edge.lab.report.markup import Content, Markup, tag
-from edge.lab.report.timeline import Columns, Values
+from edge.lab.report.timeline import Columns
 from edge.service.wording import as_duration
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 _HEIGHT = 200  # of a chart, in its own units
 _TICK_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 14400, 21600, 43200)
@@ -47,7 +47,7 @@ def spans(mask: Mask, kind: str, height: float = 1.0) -> Markup:
     return tag(f"path.{kind}", d=path) if path else Markup()
 
 
-def line(heights: Values, kind: str, *, filled: bool = False) -> Markup:
+def line(heights: Doubles, kind: str, *, filled: bool = False) -> Markup:
     """Heights run from 0 to 1. The line breaks at NaN: what is unknown is not drawn."""
     parts = []
     for first, end in runs(np.isfinite(heights)):
@@ -62,7 +62,7 @@ def rule(columns: Columns, height: float, kind: str) -> Markup:
     return tag(f"path.{kind}", d=f"M0 {_HEIGHT * (1 - height):.0f}H{columns.count}")
 
 
-def as_readings(values: Values, pattern: str) -> Sequence[str]:
+def as_readings(values: Doubles, pattern: str) -> Sequence[str]:
     return ["" if math.isnan(value) else pattern.format(value) for value in values.tolist()]
 
 

@@ -8,13 +8,13 @@ from edge.dsp.bands import BANDS_HZ
 from edge.dsp.frame import Artifact
 from edge.dsp.spectra import FREQUENCIES_HZ
 from edge.lab.report.content import Report
-from edge.lab.report.drive import quality_track
 from edge.lab.report.markup import Markup, bar, legend, note, section, shortened, table, tag
 from edge.lab.report.pictures import gradient, picture
+from edge.lab.report.sections.drive import quality_track
 from edge.lab.report.signal import Signal
-from edge.lab.report.summary import percent
 from edge.lab.report.timeline import Columns
 from edge.lab.report.tracks import time_axis, track
+from edge.lab.report.words import percent
 
 _POWER_COLOURS = ("#0b1026", "#2a2f7a", "#256f9c", "#25a884", "#9bd44a", "#fdf3a0")
 _USABLE_COLOURS = ("#c2362f", "#eda73b", "#bcd9c4")

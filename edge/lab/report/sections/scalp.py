@@ -11,10 +11,10 @@ from edge.detectors.rissa.components import DEEP, SHALLOW, Component
 from edge.lab.report.markup import Content, Markup, bar, note, section, shortened, table, tag
 from edge.lab.report.pictures import gradient, picture
 from edge.lab.report.signal import Choice, Signal
-from edge.lab.report.summary import counted, percent
-from edge.lab.report.timeline import Values
+from edge.lab.report.words import counted, percent
 from edge.service.wording import as_duration
 from hal.montage import position
+from hal.stream import Doubles
 
 _MAP_COLOURS = ("#1f5fa8", "#8fbbdc", "#f6f4f0", "#eda183", "#b8242c")
 _HEAD_RADIUS = 100
@@ -176,7 +176,7 @@ def _project(point: Sequence[float]) -> tuple[float, float]:
     return round(radius * math.cos(bearing), 1), round(-radius * math.sin(bearing), 1)
 
 
-def _interpolate(sites: Values, values: Values) -> Values:
+def _interpolate(sites: Doubles, values: Doubles) -> Doubles:
     """Through the electrodes' values, and fading to zero far from any, where nothing is known."""
     x, y = np.meshgrid(np.linspace(-1, 1, _MAP_PIXELS), np.linspace(1, -1, _MAP_PIXELS))
     polar, bearing = np.hypot(x, y) * _EDGE_RAD, np.arctan2(y, x)
@@ -185,5 +185,5 @@ def _interpolate(sites: Values, values: Values) -> Values:
     )
     kernel = np.exp((sites @ sites.T - 1) / _BLUR_RAD**2)
     weights = np.linalg.solve(kernel + 0.01 * np.eye(len(sites)), values)
-    field: Values = np.exp((pixels @ sites.T - 1) / _BLUR_RAD**2) @ weights
+    field: Doubles = np.exp((pixels @ sites.T - 1) / _BLUR_RAD**2) @ weights
     return field

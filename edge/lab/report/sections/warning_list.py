@@ -6,13 +6,13 @@ import numpy as np
 
 from edge.dsp.frame import Artifact
 from edge.lab.report.content import Report
-from edge.lab.report.drive import jump
 from edge.lab.report.excerpts import EXCERPT_S, MOST_CHANNELS, MOST_WARNINGS, Excerpt
 from edge.lab.report.markup import Content, Markup, note, section, shortened, tag
-from edge.lab.report.summary import STATE_WORDS, in_words, percent
-from edge.lab.report.timeline import Values
+from edge.lab.report.sections.drive import jump
 from edge.lab.report.tracks import runs
+from edge.lab.report.words import STATE_WORDS, in_words, percent
 from edge.monitor.episodes import SEPARATE_WARNINGS_S
+from hal.stream import Doubles
 
 _SHOWN, _UNFOLDED = 8, 2  # warnings in view, and those of them whose EEG is
 _MOST_TRACES = 2 * MOST_WARNINGS  # on the page, at about 5 kB each
@@ -124,14 +124,14 @@ def _figure(excerpt: Excerpt, names: Sequence[str], channels: int) -> Markup:
     )
 
 
-def _lane_uv(microvolts: Values) -> int:
+def _lane_uv(microvolts: Doubles) -> int:
     """Room for the middle channel's waves; a loose electrode may then be clipped."""
     sizes = [np.nanpercentile(np.abs(row), 98) for row in microvolts if np.isfinite(row).any()]
     needed_uv = 1.5 * np.median(sizes or [0])
     return next((lane_uv for lane_uv in _LANES_UV if lane_uv >= needed_uv), _LANES_UV[-1])
 
 
-def _trace(ys: Values) -> Markup:
+def _trace(ys: Doubles) -> Markup:
     parts = []
     for first, end in runs(np.isfinite(ys)):
         whole = ys[first:end].round().astype(int)

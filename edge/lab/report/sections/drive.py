@@ -8,12 +8,13 @@ import numpy as np
 from edge.lab.report.content import Report
 from edge.lab.report.markup import Content, Markup, legend, note, section, shortened, table, tag
 from edge.lab.report.signal import Signal
-from edge.lab.report.summary import STATE_WORDS, counted
-from edge.lab.report.timeline import Columns, Series, Timeline, Values
+from edge.lab.report.timeline import Columns, Series, Timeline
 from edge.lab.report.tracks import as_readings, drawing, line, rule, spans, time_axis, track
+from edge.lab.report.words import STATE_WORDS, counted
 from edge.service.wording import as_duration
 from hal.recordings.events import Event
 from hal.status import Level, State
+from hal.stream import Doubles
 
 _MOST_LABELS = 8  # the rarer ones share one more lane
 _ROWS_SHOWN, _MOST_ROWS = 8, 200
@@ -133,7 +134,7 @@ def _percent_track(
     )
 
 
-def _blink_track(title: str, unit: str, values: Values, columns: Columns) -> Markup | None:
+def _blink_track(title: str, unit: str, values: Doubles, columns: Columns) -> Markup | None:
     if np.isnan(values).all():
         return None
     top = 10 * max(1.0, np.ceil(np.nanmax(values) / 10))

@@ -9,42 +9,14 @@ from edge.lab.labels import REPORT_REACH_S
 from edge.lab.report.content import Report
 from edge.lab.report.markup import Markup, shortened, tag
 from edge.lab.report.timeline import Timeline
+from edge.lab.report.words import STATE_WORDS, counted, in_words, percent
 from edge.service.wording import as_duration
 from hal.status import Level, State
 
-STATE_WORDS = {
-    State.LEARNING: "learning",
-    State.ALERT: "alert",
-    State.DROWSY: "drowsy",
-    State.ASLEEP: "asleep or eyes shut",
-    State.DISTRACTED: "distracted",
-    State.NO_SIGNAL: "no signal",
-}
 _POOR_COVERAGE = 0.8  # below this share, silence says little about the driver
 _POOR_ELECTRODE = 0.8  # the usable share below which an electrode is named
 _NAMED_ELECTRODES = 4
 _WORST_STRETCH_S = 300.0
-
-
-def in_words(seconds: float) -> str:
-    if round(seconds) < 60:
-        return f"{seconds:.0f} s"
-    if round(seconds) < 600:
-        minutes, rest = divmod(round(seconds), 60)
-        return f"{minutes} min" + (f" {rest} s" if rest else "")
-    hours, minutes = divmod(round(seconds / 60), 60)
-    return " ".join(f"{count} {unit}" for count, unit in ((hours, "h"), (minutes, "min")) if count)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count or 'no'} {noun}{'s' * (count != 1)}"
-
-
-def percent(share: float) -> str:
-    """Never rounds something to nothing, nor a part to the whole."""
-    if 0 < share < 0.01:
-        return "<1%"
-    return "99%" if 0.99 < share < 0.9995 else f"{share:.0%}"
 
 
 def summary_section(report: Report) -> Markup:
