@@ -31,16 +31,23 @@ models: $(VENV)/.dev
 
 LEFT_OUT := $(BIN)/wakeline evaluate --folds 3 --fit-on $(WAKELINE_DATA) --keep-models $(VENV)/folds
 
-# Every set; then the awake wearers of other headsets, pooled alone; then the changed conditions.
+# Every set; then the awake wearers of other headsets, pooled alone; then the changed conditions;
+# then the papers' methods alone.
 results: $(VENV)/.dev
 	$(LEFT_OUT) $(WAKELINE_DATA)
 	$(LEFT_OUT) $(addprefix $(WAKELINE_DATA)/,awake-epoc awake-forehead) --no-papers --no-detectors
 	$(LEFT_OUT) $(addprefix $(WAKELINE_DATA)/,awake-muse asleep) --no-plain --condition all
+	printf '[fusion]\nmethods = "papers"\n' > $(VENV)/papers.toml
+	$(BIN)/wakeline evaluate --config $(VENV)/papers.toml --no-papers --no-detectors \
+		$(addprefix $(WAKELINE_DATA)/,asleep forehead-onset awake-screen)
+
+RELEASE := dddc0f8
+EPOC_AND_MUSE := $(addprefix $(WAKELINE_DATA)/,formats/emotiv/pro_epocx.edf awake-muse/sub-00_eeg.edf)
 
 bench: $(VENV)/.dev
-	$(BIN)/wakeline bench $(WAKELINE_DATA)/formats/emotiv/pro_epocx.edf \
-		$(WAKELINE_DATA)/awake-muse/sub-00_eeg.edf $(WAKELINE_DATA)/workload/sub-00_eeg.edf \
-		$(addprefix --part=,loop peers scaling latency start idle can soak)
+	$(BIN)/python tests/rigs/loop_against_release.py $(RELEASE) $(EPOC_AND_MUSE)
+	$(BIN)/wakeline bench $(EPOC_AND_MUSE) $(WAKELINE_DATA)/workload/sub-00_eeg.edf \
+		$(addprefix --part=,peers loop scaling latency start idle can soak)
 
 vm-test: $(VENV)/.dev
 	tests/rigs/vm.sh $(STORIES)
