@@ -10,8 +10,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests import namespace
-
-ROOT = Path(__file__).parent.parent
+from tests.checkout import ROOT
 
 settings.register_profile(
     "seeded",

@@ -4,11 +4,11 @@ import re
 import shlex
 from functools import cache
 from itertools import groupby, pairwise
-from pathlib import Path
 
 from markdown_it import MarkdownIt
 
-ROOT = Path(__file__).parents[2]
+from tests.checkout import ROOT
+
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 

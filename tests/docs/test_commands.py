@@ -15,8 +15,9 @@ from hal.emulators.faults import InjectedFault
 from hal.emulators.registry import firmware_for
 from hal.errors import WakelineError
 from hal.headsets.registry import parse_source
+from tests.checkout import ROOT
 from tests.docs import manual
-from tests.docs.manual import PAGES, ROOT
+from tests.docs.manual import PAGES
 
 each_page = pytest.mark.parametrize("page", PAGES, ids=manual.name_of)
 # What the commands themselves check only once they run.

@@ -4,8 +4,9 @@ import re
 
 import pytest
 
+from tests.checkout import ROOT
 from tests.docs import manual
-from tests.docs.manual import PAGES, ROOT
+from tests.docs.manual import PAGES
 
 FOLDERS = ("wakeline", "edge", "hal", "deploy", "systemd", "tests", "docs")
 each_page = pytest.mark.parametrize("page", PAGES, ids=manual.name_of)

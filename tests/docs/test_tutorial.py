@@ -12,6 +12,7 @@ from click.testing import CliRunner
 
 from edge.cli.main import wakeline as command_line
 from edge.service.storage import paths
+from tests.checkout import ROOT
 from tests.docs import manual
 from tests.lab.simulated import MUSE, RATE_HZ, background, write
 from tests.service.support import until
@@ -19,7 +20,7 @@ from tests.service.support import until
 COMMAND = [sys.executable, "-m", "edge"]
 TUTORIAL = {
     command[1]: command[1:]
-    for command in manual.example_commands(manual.ROOT / "docs" / "tutorial.md")
+    for command in manual.example_commands(ROOT / "docs" / "tutorial.md")
     if command[0] == "wakeline"
 }
 # Options that only shorten the waiting.
@@ -46,7 +47,7 @@ def laptop(tmp_path, monkeypatch):
         'pcm.default { type file; slave.pcm { type null }; file "played.raw"; format raw }'
     )
     monkeypatch.chdir(work)
-    monkeypatch.setenv("PYTHONPATH", str(manual.ROOT))
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setenv("ALSA_CONFIG_PATH", str(work / "asound.conf"))
     monkeypatch.setenv("XDG_STATE_HOME", str(work))
     monkeypatch.setenv("XDG_RUNTIME_DIR", str(tmp_path))

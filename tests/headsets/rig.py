@@ -18,7 +18,7 @@ from hal.emulators.loopback import TIMEOUTS
 from hal.headsets.connect import open_headset
 from hal.headsets.settings import HeadsetSections
 from hal.stream import Block, StreamInfo
-from tests.headsets.bridges import BRIDGES
+from tests.headsets.bridges.far_sides import BRIDGES
 
 GENEROUS_S = 120
 # Retries at once, and never takes a busy computer for a silent headset.

@@ -16,7 +16,7 @@ from hal.headsets.connect import check_headset
 from hal.headsets.devices import thinkgear
 from hal.headsets.registry import HEADSETS
 from tests.headsets import rig
-from tests.headsets.bridges import BRIDGES
+from tests.headsets.bridges.far_sides import BRIDGES
 from tests.headsets.rig import (
     connected,
     emulated,

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from tests import namespace
-from tests.conftest import ROOT
+from tests.checkout import ROOT
 
 pytestmark = pytest.mark.skipif(not importlib.util.find_spec("pylsl"), reason="needs the lsl extra")
 
@@ -15,7 +15,9 @@ pytestmark = pytest.mark.skipif(not importlib.util.find_spec("pylsl"), reason="n
 def test_the_lsl_tests_pass_in_a_network_of_their_own():
     if not shutil.which("unshare"):
         pytest.skip("needs unshare and ip")
-    files = [str(path) for path in ROOT.glob("tests/*/test_*.py") if "mark.lsl" in path.read_text()]
+    files = [
+        str(path) for path in ROOT.glob("tests/**/test_*.py") if "mark.lsl" in path.read_text()
+    ]
     done = namespace.run_inside("-q", *files, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 

@@ -8,8 +8,9 @@ import sys
 from pathlib import Path
 
 import wakeline
+from tests.checkout import ROOT
 
-PAGE = (Path(__file__).parents[2] / "docs" / "python.md").read_text(encoding="utf-8")
+PAGE = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
 
 
 def test_the_examples_run(sleeper, tmp_path, monkeypatch, capsys):

@@ -11,10 +11,10 @@ from pathlib import Path
 import pytest
 from packaging.requirements import Requirement
 
+from tests.checkout import ROOT
 from tests.interface.not_unix.sitecustomize import MODULES, NAMES
 from tests.lab.simulated import MUSE, background, two_states, write
 
-ROOT = Path(__file__).parents[2]
 NAME = "jízda-驾驶"  # cp1252 has the í, and not the rest
 
 

@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import cantools
 import edfio
@@ -16,9 +15,8 @@ from edge.detectors.model_file import load_model
 from edge.service.storage.profiles import load_profile, profile_path
 from edge.service.storage.trips import find_trip
 from hal.vehicle.can.frames import dbc_text
+from tests.checkout import ROOT
 from tests.loop.support import simulated_eeg
-
-ROOT = Path(__file__).parents[2]
 
 
 def test_the_program(released, sleeper):

@@ -24,6 +24,10 @@ def simulated_eeg(seconds, channels=1, rate_hz=128, amplitudes_uv=AWAKE_UV, seed
     return total.astype(np.float32)
 
 
+def awake(seconds, channels=1, seed=0):
+    return simulated_eeg(seconds, channels, seed=seed)
+
+
 def add_blink(samples, t, rate_hz=128):
     times = np.arange(samples.shape[-1]) / rate_hz
     samples += 150 * np.exp(-(((times - t) / 0.07) ** 2))

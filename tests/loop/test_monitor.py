@@ -17,6 +17,7 @@ from tests.loop.support import (
     AWAKE_UV,
     EYES_SHUT_UV,
     add_blink,
+    awake,
     first_warning_s,
     load,
     monitor_for,
@@ -30,10 +31,6 @@ EYES_RISE_DB = 2.8
 CAP = [
     row + column for row in ("AF", "F", "FC", "C", "CP", "P", "PO") for column in "1234z5678"
 ] + ["Oz"]
-
-
-def awake(seconds, channels=1, seed=0):
-    return simulated_eeg(seconds, channels, seed=seed)
 
 
 def asleep(seconds):

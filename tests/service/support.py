@@ -7,7 +7,6 @@ import subprocess
 import sys
 import threading
 import time
-from pathlib import Path
 
 import numpy as np
 
@@ -17,7 +16,6 @@ from edge.service.storage.trips.logbook import Entry, Logbook
 from hal.status import Level, State, Status
 from hal.stream import Block, StreamInfo
 
-ROOT = Path(__file__).parents[2]
 RATE = 250
 INFO = StreamInfo(RATE, ("Fp1", "O2"), has_motion=True, device="cyton")
 CYTON_UV = 4.5e6 / 24 / (2**23 - 1)

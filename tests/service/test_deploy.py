@@ -9,7 +9,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from edge.config import load_config
-from tests.service.support import ROOT
+from tests.checkout import ROOT
 
 INSTALLER = ROOT / "deploy" / "install.sh"
 EXAMPLES = sorted((ROOT / "deploy" / "examples").glob("*.toml"))

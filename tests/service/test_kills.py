@@ -1,7 +1,7 @@
 import subprocess
 import sys
 
-from tests.service.support import ROOT
+from tests.checkout import ROOT
 
 
 def test_fault_18_a_hundred_kills_and_random_cuts_leave_it_starting_and_the_data_readable(config):

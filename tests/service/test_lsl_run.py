@@ -17,7 +17,7 @@ from edge.service.systemd import Notifier
 from edge.service.waiting import StoppedWhileWaiting
 from hal.liblsl import load_pylsl
 from hal.status import Level, State, Status
-from tests.headsets.test_lsl import sending
+from tests.headsets.bridges.test_lsl import sending
 from tests.service.support import PATIENCE_S, Run, until
 
 pytestmark = pytest.mark.lsl

@@ -13,7 +13,8 @@ from pathlib import Path
 import pytest
 
 from edge.service.status_socket import ask
-from tests.service.support import ROOT, until
+from tests.checkout import ROOT
+from tests.service.support import until
 
 pytestmark = pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd")
 

@@ -16,6 +16,7 @@ from hal.emulators.devices.cyton import Cyton
 from hal.emulators.emulator import Emulator
 from hal.headsets.connect import check_headset, open_headset
 from hal.headsets.devices import cyton, thinkgear
+from tests.checkout import ROOT
 from tests.headsets import rig
 from tests.headsets.rig import connected, emulated, first_fault, first_samples, read_until
 
@@ -143,7 +144,7 @@ def test_a_board_with_a_daisy_can_be_read_as_a_cyton():
 
 
 def test_field_fault_11_the_latency_timer_is_set_by_udev_and_read_back(monkeypatch, tmp_path):
-    rules = (Path(__file__).parents[2] / "systemd/70-wakeline.rules").read_text()
+    rules = (ROOT / "systemd/70-wakeline.rules").read_text()
     assert 'ATTR{latency_timer}="1"' in rules
     monkeypatch.setattr(cyton, "USB_SERIAL_SYSFS", tmp_path)
     with emulated("cyton", seconds=1) as emulator:

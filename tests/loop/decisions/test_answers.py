@@ -8,7 +8,7 @@ import pytest
 from edge.monitor.policy import Assessment, Policy, Unanswered
 from edge.monitor.settings import PolicySettings
 from hal.status import Level, State
-from tests.loop.test_policy import (
+from tests.loop.decisions.test_policy import (
     ABSORBED,
     ALERT,
     ASLEEP,

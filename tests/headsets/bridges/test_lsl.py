@@ -15,7 +15,7 @@ import pytest
 
 from hal.headsets.connect import check_headset, open_headset
 from tests.headsets import rig
-from tests.headsets.bridges import MUSE, outlet
+from tests.headsets.bridges.far_sides import MUSE, outlet
 
 pytestmark = pytest.mark.lsl
 

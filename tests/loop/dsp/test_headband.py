@@ -19,6 +19,7 @@ from hal.stream import Block, StreamInfo
 from tests.loop.support import (
     ASLEEP_UV,
     AWAKE_UV,
+    awake,
     first_warning_s,
     load,
     monitor_for,
@@ -29,10 +30,6 @@ from tests.loop.support import (
 
 RATE = 128
 MUSE = ("TP9", "AF7", "AF8", "TP10")
-
-
-def awake(seconds, channels=1, seed=0):
-    return simulated_eeg(seconds, channels, seed=seed)
 
 
 def gap(seconds, channels=1):

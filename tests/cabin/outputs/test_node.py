@@ -14,8 +14,8 @@ from hal.errors import DeviceError
 from hal.outputs.node import protocol
 from hal.vehicle.can.e2e import crc8
 from tests.cabin.rigs import ALARM, running, status, until
+from tests.checkout import ROOT
 
-ROOT = Path(__file__).parents[2]
 FIRMWARE = sorted((ROOT / "hal" / "pico").glob("*.py"))
 TOOLS = Path(sys.executable).parent
 FAILURE_BEEP_HZ = 2400

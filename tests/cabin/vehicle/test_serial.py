@@ -3,7 +3,6 @@ import re
 import struct
 import termios
 from contextlib import closing
-from pathlib import Path
 
 import pytest
 
@@ -12,8 +11,9 @@ from hal.vehicle.can.frames import status_frame
 from hal.vehicle.report import report_of
 from hal.vehicle.sentences import acknowledge_pressed, status_sentence
 from tests.cabin.rigs import ALARM, acknowledge_frame, running, status, until
+from tests.checkout import ROOT
 
-PAGE = Path(__file__).parents[2] / "docs" / "vehicle-interface.md"
+PAGE = ROOT / "docs" / "vehicle-interface.md"
 PRESS, RELEASE = b"$WLACK,1*4F\r\n", b"$WLACK,0*4E\r\n"
 
 
