@@ -160,7 +160,7 @@ class Ppca(Detector):
         self._fits: dict[bytes, _Likelihoods] = {}
         self._refit_at_s = 0.0
         if settings.model:
-            self.in_sleep = self._read_sleep_class()
+            self.in_sleep = self._read_deep_sleep()
         self._posterior = settings.score == "posterior"
 
     def update(self, frame: Frame, learn: bool) -> Reading | None:
@@ -208,11 +208,15 @@ class Ppca(Detector):
         # A driver's own second class may be mere drowsiness; the shipped one is sleep.
         return Reading(score, evidence, self._labelled is None)
 
-    def _read_sleep_class(self) -> Reading:
-        """The reading for a trial that is just what the model expects of sleep."""
+    def _read_deep_sleep(self) -> Reading:
+        """The reading of a deep sleeper, whose change in dB is twice that of the second class.
+
+        That class is a mean, often of light sleep too, so many of its trials lie beyond it.
+        """
         classes = self._gains if self._labelled is None else self._labelled
         stages = TwoStagePpca.fit(classes, self._energy, self._latent)
-        wake, sleep = stages.log_likelihoods(classes[1]).tolist()
+        deep = classes[1] @ np.linalg.pinv(classes[0], rtol=1e-4) @ classes[1]
+        wake, sleep = stages.log_likelihoods(deep).tolist()
         evidence = self._calibration.evidence((sleep - wake) / len(stages.sphere))
         return Reading(0.0, evidence, self._labelled is None)
 

@@ -106,6 +106,16 @@ def test_a_model_that_never_reads_sleep_is_named(tmp_path, model, part, spoilt):
     assert f"detectors.{name}.model" in faults(Monitor(MUSE, load_config(config)))["warning"]
 
 
+def test_a_ppca_model_whose_threshold_lies_just_beyond_its_mean_sleeper_can_warn(tmp_path):
+    # As fitted to a real sleep onset, where it warns through about half of the sleep.
+    fitted = shipped("ppca") | {"channels": ["TP9"], "arrays": {"covariances": [[[6.8]], [[0.26]]]}}
+    fitted["values"] |= {"threshold": 1.17, "slope": 0.79}
+    path = tmp_path / "model.json"
+    path.write_text(json.dumps(fitted))
+    config = {"fusion": {"alone": ["ppca"]}, "detectors": {"ppca": {"model": str(path)}}}
+    assert faults(Monitor(MUSE, load_config(config))) == {}
+
+
 def watched(trip):
     drive = trip({"fast": Script(in_sleep=ASLEEP), "slow": Script()}, unattended=True)
     drive.drive(5)
