@@ -4,6 +4,7 @@ import subprocess
 import sys
 from contextlib import closing
 
+import numpy as np
 import pytest
 from scipy.signal import resample_poly
 
@@ -19,6 +20,7 @@ from hal.emulators.emulator import Emulator
 from hal.emulators.registry import firmware_for
 from hal.outputs.phrases import Phrases
 from hal.status import Level
+from tests.headsets.rig import ArraySource
 from tests.service.simulation import World
 from tests.service.support import PATIENCE_S, Run, until
 from tests.service.wearers import following, labelled
@@ -85,8 +87,11 @@ def test_the_running_service_calibrates_and_a_new_driver_inherits_nothing(
             run.until(lambda: "calibration" in checkpoint().get("svd", {}))
 
     sams = profiles.load_profile(saved)
-    info, eeg = labelled(data / "workload" / "sub-00_eeg.edf")
-    with emulated("daisy", following(info, eeg["resting"]), speed=10) as emulator:
+    # A handover waits until Sam's baseline has found the wearer alert for a minute. So this is
+    # someone far from a nudge, wherever the updates fall, whose EEG outlasts any wait below.
+    info, eeg = labelled(data / "workload" / "sub-02_eeg.edf")
+    resting = np.tile(following(info, eeg["resting"]).microvolts, 4)
+    with emulated("daisy", ArraySource(resting, info.rate_hz, info.channels), speed=10) as emulator:
         (tmp_path / "port").unlink()
         (tmp_path / "port").symlink_to(emulator.address)
         with Run("--config", path) as run:
