@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tomllib
 from contextlib import contextmanager
+from itertools import takewhile
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -167,3 +168,14 @@ def test_emulate_takes_typed_faults_and_plays_simulated_eeg_without_a_file():
             assert rig.first_samples(headset).counts.shape[0] == len(Cyton().spec.montage)
             print("unplug:30", file=emulator.stdin, flush=True)
             rig.wait_for(lambda: not port.exists())
+
+
+def test_emulate_names_other_electrodes_only_for_a_recording(data):
+    def told(*file):
+        with started("emulate", "daisy", *file) as emulator:
+            emulator.stdout.readline()
+            print("no such fault", file=emulator.stdin, flush=True)  # its refusal comes last
+            return "".join(takewhile(lambda line: "such fault" not in line, emulator.stderr))
+
+    assert "channels =" in told(data / "asleep/sub-002_eeg.edf")
+    assert "channels =" not in told()

@@ -56,7 +56,7 @@ def command(
         closing(open_file(file, hints) if file else _simulated_drive()) as source,
         Emulator(firmware, source, speed=speed, faults=planned, port=port) as emulator,
     ):
-        _announce(emulator, str(file) if file else "simulated EEG", port)
+        _announce(emulator, file, port)
         _take_typed_faults(emulator)
         emulator.finished.wait()
         deadline_s = time.monotonic() + _LINGER_S
@@ -70,14 +70,15 @@ def _simulated_drive() -> Source:
     return SimulatedDrive()
 
 
-def _announce(emulator: Emulator, what: str, port: str | None) -> None:
+def _announce(emulator: Emulator, file: Path | None, port: str | None) -> None:
     spec, variables = emulator.firmware.spec, emulator.environment.items()
     click.echo("\n".join([emulator.address, *(f"{name}={value}" for name, value in variables)]))
     source = f"{spec.name}:PORT" if port else emulator.source
     words = [f"{name}={shlex.quote(value)}" for name, value in variables]
     words += ["wakeline run --source", shlex.quote(source)]
+    what = file or "simulated EEG"
     click.echo(f"Playing {what} as the {spec.title}. To read it:\n  {' '.join(words)}", err=True)
-    if emulator.channels != spec.montage:
+    if file and emulator.channels != spec.montage:
         click.echo(
             "The recording's electrodes are not this headset's usual ones. To match its replay, "
             f"add to the config:\n  [headset]\n  channels = {json.dumps(emulator.channels)}",
