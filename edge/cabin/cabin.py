@@ -238,6 +238,11 @@ class Cabin:
         return speaker is not None and _can_sound("sound", speaker.supervisor.poll())
 
 
+def has_sounder(sections: CabinSections) -> bool:
+    """Whether an output in the cabin itself can sound the alarm."""
+    return any(getattr(sections, name) for name in _SOUNDERS)
+
+
 def _sounders(sections: CabinSections) -> list[str]:
     """The outputs that sound the alarm. With none in the cabin, it is left to a receiver."""
     names = [output.name for output in configured_outputs(sections)]

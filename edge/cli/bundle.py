@@ -63,7 +63,7 @@ def write_bundle(
     config: Config | None = None
     with suppress(WakelineError):  # the doctor's lines say why
         config = load()
-    is_service = path is not None and path.resolve() == paths.SERVICE_CONFIG.resolve()
+    is_service = paths.is_service_config(path)
     with target.open("x", encoding="utf-8") as file:
         doctor, runs = _doctor(path, source, config_only), _attempt(_runs)
         is_free = config and config.headset.source and runs == [] and not config_only
@@ -191,7 +191,7 @@ def _runs() -> list[Document]:
 
 
 def _status_reports() -> Iterator[Document]:
-    for folder in dict.fromkeys((paths.SERVICE_RUNTIME, paths.own_runtime_folder())):
+    for folder in paths.runtime_folders():
         with suppress(PermissionError):
             yield from filter(None, map(ask, sockets_in(folder)))
 

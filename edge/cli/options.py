@@ -16,6 +16,7 @@ source_option = click.option(
     metavar="DEVICE[:ADDRESS]",
     help="The headset, such as cyton:/dev/ttyUSB0 or muse. It overrides the config's.",
 )
+jobs_option = click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [one a core]")
 scan_option = click.option(
     "--seconds",
     type=click.IntRange(0, 120),

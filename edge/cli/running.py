@@ -12,9 +12,9 @@ NOT_RUNNING = "the monitor is not running. Start it with `sudo systemctl start w
 def find_run(config: Path | None, source: str | None = None) -> Path | None:
     """Its status socket. The service, and any `wakeline run` of this user, are asked."""
     wanted = {"config": config and str(config.resolve()), "source": source}
-    may_be_service = config.resolve() == paths.SERVICE_CONFIG.resolve() if config else not source
+    may_be_service = paths.is_service_config(config) if config else not source
     found, obstacle = [], None
-    for folder in dict.fromkeys((paths.SERVICE_RUNTIME, paths.own_runtime_folder())):
+    for folder in paths.runtime_folders():
         try:
             for path in sockets_in(folder):
                 report = ask(path)

@@ -7,6 +7,7 @@ import subprocess
 from collections.abc import Iterator
 from pathlib import Path
 
+from edge.cabin.cabin import has_sounder
 from edge.config import Config
 from edge.detectors.registry import DETECTORS, find_detector
 from edge.service.storage import paths, profiles
@@ -48,7 +49,7 @@ def cabin_advice(config: Config) -> Iterator[str]:
         except DeviceError as error:
             yield f"tones stand in for speech: {error}"
     sends_on_can = config.can is not None and config.can.send_status
-    if not (config.sound or config.buzzer or config.node or config.serial or sends_on_can):
+    if not (has_sounder(config) or config.serial or sends_on_can):
         yield "nothing can sound an alarm. Add [sound], [buzzer] or [node] to the config."
     listens_on_can = config.can is not None and config.can.accept_acknowledge
     if not (config.button or config.node or config.serial or listens_on_can):

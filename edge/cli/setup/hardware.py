@@ -5,7 +5,7 @@ import subprocess
 from contextlib import suppress
 from pathlib import Path
 
-from edge.cli.views.desk import DEFAULT_SPEAKER, can_play
+from edge.cli.speaker import DEFAULT_SPEAKER, can_play
 from hal.serial_port import usb_ports
 
 DEVICES, NETWORKS = Path("/dev"), Path("/sys/class/net")

@@ -4,7 +4,6 @@ import io
 import logging
 import math
 import os
-import subprocess
 import threading
 import time
 from collections import deque
@@ -15,46 +14,26 @@ import click
 from rich.console import Console, RenderableType
 from rich.text import Text
 
+from edge.cabin.cabin import has_sounder
 from edge.cli.views.live import LiveView
 from edge.cli.views.terminal import is_foreground
 from edge.config import Config
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
 from edge.service.journal import logging_to
+from edge.service.status_socket import STALLED_AFTER_S
 from hal.faults import CANNOT_SOUND, Fault
-from hal.outputs.settings import SoundSettings
-from hal.outputs.sound.aplay import probe
 from hal.status import Level, State
 from hal.text import printable
 
-DEFAULT_SPEAKER = "default"
 _TICK_S = 0.2  # so that the alarm's light, at 2 Hz, is seen to flash
 _BELL_EVERY_S = {Level.WARNING: 3.0, Level.ALARM: 0.35}
-_STALLED_AFTER_S = 3.0
 _CLOSE_WAIT_S = 3.0
 _HELD_LOG_LINES = 20
 _STDOUT = 1
 _BELL, _HOME, _ERASE_LINE, _ERASE_BELOW = "\a", "\x1b[H", "\x1b[K", "\x1b[J"
 _STARTING = Text("NOT MONITORING: starting.", "bold magenta")
 _STALLED = Text("NOT MONITORING: the monitor has stalled.", "bold magenta")
-
-
-def has_sounder(config: Config) -> bool:
-    return bool(config.sound or config.buzzer or config.node)
-
-
-def can_play(device: str) -> bool:
-    try:
-        return probe(device) is None
-    except (OSError, subprocess.SubprocessError):  # aplay is missing, or it hangs
-        return False
-
-
-def with_speaker(config: Config) -> Config:
-    """Adds the computer's speaker, if it has one and the config has nothing that sounds."""
-    if has_sounder(config) or not can_play(DEFAULT_SPEAKER):
-        return config
-    return config.model_copy(update={"sound": SoundSettings(device=DEFAULT_SPEAKER)})
 
 
 class Desk:
@@ -113,7 +92,7 @@ class Desk:
                     rang_s, self._rings_once = now, False
                     _write(_BELL)
                 if self.draws and is_foreground(_STDOUT):
-                    is_stalled = now - self._shown_s > _STALLED_AFTER_S
+                    is_stalled = now - self._shown_s > STALLED_AFTER_S
                     _write(self._frame(_STALLED if is_stalled else self._picture))
             if self.draws and is_foreground(_STDOUT):
                 _write(_HOME + _ERASE_BELOW)  # a stopped monitor must not go on saying "alert"

@@ -2,7 +2,7 @@
 
 import time
 
-from edge.cabin.cabin import Cabin
+from edge.cabin.cabin import Cabin, has_sounder
 from edge.cabin.messages import message
 from edge.config import Config
 from edge.detectors.svd.driver_calibration import DistractionResult
@@ -51,7 +51,7 @@ class Calibration:
         self._saving_until = 0.0
         self._stop_reason: str | None = None
         self.is_over = False
-        sounds = bool(config.sound or config.buzzer or config.node)
+        sounds = has_sounder(config)
         setup = {"knows_speed": self._knows_speed, "sounds": sounds, "driver": storage.driver}
         caller.send({"started": True, **setup})
 

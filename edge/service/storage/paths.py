@@ -11,6 +11,10 @@ SERVICE_RUNTIME = Path("/run/wakeline")
 SERVICE_USER = "wakeline"
 
 
+def is_service_config(path: Path | None) -> bool:
+    return path is not None and path.resolve() == SERVICE_CONFIG.resolve()
+
+
 def own_data_folder() -> Path:
     """Where this process stores trips and profiles, unless the config says otherwise."""
     if given := os.environ.get("STATE_DIRECTORY"):
@@ -37,6 +41,11 @@ def own_runtime_folder() -> Path:
         if session and Path(session).stat().st_uid == os.geteuid():  # su keeps the last user's
             return Path(session) / "wakeline"
     return Path(tempfile.gettempdir()) / f"wakeline-{os.geteuid()}"
+
+
+def runtime_folders() -> list[Path]:
+    """Where the status sockets are: the service's, and those of this user's own runs."""
+    return list(dict.fromkeys((SERVICE_RUNTIME, own_runtime_folder())))
 
 
 def make_runtime_folder() -> Path:

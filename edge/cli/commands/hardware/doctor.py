@@ -54,7 +54,7 @@ def command(path: Path | None, source: str | None, config_only: bool, bundle: Pa
     """
     if path is None and source is None and os.path.lexists(paths.SERVICE_CONFIG):
         path = paths.SERVICE_CONFIG
-    is_service = path is not None and path.resolve() == paths.SERVICE_CONFIG.resolve()
+    is_service = paths.is_service_config(path)
     if is_service and os.geteuid() != 0:
         raise ConfigError("the installed service's files are private. Run: sudo wakeline doctor")
 
@@ -142,7 +142,7 @@ def _check_devices(config: Config, live: dict[str, str] | None) -> int:
 def _run_using(path: Path | None, config: Config) -> tuple[Document | None, bool]:
     """Its report; or, if none is found, whether a run that may be it is frozen."""
     setup, is_frozen = (path and str(path.resolve()), config.headset.source), False
-    for folder in dict.fromkeys((paths.SERVICE_RUNTIME, paths.own_runtime_folder())):
+    for folder in paths.runtime_folders():
         with suppress(OSError):
             reports, frozen = ask_all(folder)
             is_frozen |= frozen > 0

@@ -11,7 +11,7 @@ import click
 
 from edge.cli.options import SEARCH_S, config_option, source_option, with_source
 from edge.cli.running import NOT_RUNNING, find_run
-from edge.cli.views.desk import with_speaker
+from edge.cli.speaker import with_speaker
 from edge.config import load_config
 from edge.service.daemon import Daemon
 from edge.service.interaction.control_socket import send_command
@@ -76,7 +76,7 @@ class _Answers(list[Document]):
 
 def _own_run(config_path: Path | None, source: str | None) -> Generator[Document, None, None]:
     # As root, it would leave files that the service cannot read.
-    if config_path.resolve() == paths.SERVICE_CONFIG.resolve() if config_path else not source:
+    if paths.is_service_config(config_path) if config_path else not source:
         raise WakelineError(f"{NOT_RUNNING}, or give a config of your own or --source.")
     config = with_source(load_config(config_path), source)
     daemon = Daemon(

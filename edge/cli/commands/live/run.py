@@ -55,7 +55,8 @@ def command(config_path: Path | None, source: str | None, jsonl: bool, wait: boo
     desk = None
     if sys.stdout.isatty() and not (jsonl or notifier.is_supervised):
         # Imported here, since rich takes 2 MiB and only a terminal needs it.
-        from edge.cli.views.desk import Desk, log_held_back, with_speaker
+        from edge.cli.speaker import with_speaker
+        from edge.cli.views.desk import Desk, log_held_back
 
         config = with_speaker(config)
         desk = Desk(config)

@@ -44,7 +44,7 @@ def command(config: Path | None, as_json: bool) -> None:
 def _running(config: Path | None) -> tuple[list[Document], int]:
     reports: list[Document] = []
     obstacle, frozen = None, 0
-    for folder in dict.fromkeys((paths.SERVICE_RUNTIME, paths.own_runtime_folder())):
+    for folder in paths.runtime_folders():
         try:
             answers, silent = ask_all(folder)
             reports, frozen = reports + answers, frozen + silent

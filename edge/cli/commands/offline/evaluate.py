@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import config_option
+from edge.cli.options import config_option, jobs_option
 from edge.cli.recording_options import Hints, recording_options
 from edge.config import load_config
 from edge.lab.corpus import Labelled, find_labelled
@@ -47,7 +47,7 @@ _PATH = click.Path(path_type=Path)
     "--by-person", is_flag=True, help="Print every detector by person, not the fusion only."
 )
 @config_option
-@click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [one a core]")
+@jobs_option
 @recording_options
 def command(
     paths: tuple[Path, ...],

@@ -7,6 +7,7 @@ from pathlib import Path
 import click
 
 from edge.cli.recording_options import Hints, open_file, recording_options
+from edge.service.wording import as_duration
 from hal.recordings import Recording
 from hal.recordings.events import events_for
 
@@ -44,8 +45,7 @@ def _as_json(recording: Recording, labels: Counter[str]) -> dict[str, object]:
 
 def _as_rows(recording: Recording, labels: Counter[str]) -> dict[str, str]:
     info = recording.info
-    minutes, seconds = divmod(round(recording.duration_s), 60)
-    length = f"{minutes // 60}:{minutes % 60:02}:{seconds:02}, {recording.samples} samples"
+    length = f"{as_duration(round(recording.duration_s))}, {recording.samples} samples"
     gaps_s = recording.duration_s - recording.samples / recording.stored_rate_hz
     shown = [f"{label!r} ×{count}" for label, count in labels.most_common(_MOST_LABELS)]
     if len(labels) > _MOST_LABELS:

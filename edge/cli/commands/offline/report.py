@@ -1,25 +1,19 @@
 """`wakeline report`: one web page about a recording or a trip."""
 
 import os
-import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import click
-from rich.console import Console
-from rich.progress import Progress
 
 from edge.cli.options import config_option
 from edge.cli.recording_options import Hints, open_file, recording_options
+from edge.cli.views.progress import progress_bar
 from edge.config import Config, load_config
-from edge.lab.report import Report, content, render, report_of_source, report_of_trip
-from edge.service.storage.trips import find_trip, is_trip
+from edge.lab.report import Report, render, report_of_source, report_of_trip
+from edge.service.storage.trips import find_trip, names_a_trip
 from hal.errors import WakelineError
 from hal.recordings.events import events_for
 from hal.text import printable
-
-TRIP_NAME = re.compile(r"last|(trip-)?\d+", re.IGNORECASE)
 
 
 @click.command()
@@ -44,7 +38,7 @@ def command(
     """
     config, path = load_config(config_path), Path(subject)
     _check_output(output)
-    if is_trip(path) or (TRIP_NAME.fullmatch(subject) and not path.is_file()):
+    if names_a_trip(subject):
         trip = find_trip(subject, data or config.storage.folder)
         with progress_bar() as progress:
             report = report_of_trip(trip, config, progress)
@@ -77,11 +71,3 @@ def _check_output(output: Path) -> None:
     is_page = output.suffix.lower() in (".html", ".htm")
     if output.is_file() and output.stat().st_size and not is_page:
         raise WakelineError(f"{output} exists and is no web page. Give -o a name ending in .html.")
-
-
-@contextmanager
-def progress_bar() -> Iterator[content.Progress]:
-    console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("Replaying", total=1)
-        yield lambda share: bar.update(task, completed=share)

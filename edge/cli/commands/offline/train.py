@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from edge.cli.options import config_option
+from edge.cli.options import config_option, jobs_option
 from edge.cli.recording_options import Hints, recording_options
 from edge.config import load_config
 from edge.detectors.model_file import Model, load_model, save_model
@@ -40,7 +40,7 @@ _MODELS[DEFAULTS] = "Every shipped model, across people, into the folder that --
     "[on, but for `defaults`]",
 )
 @config_option
-@click.option("--jobs", type=click.IntRange(min=1), help="Processes.  [one a core]")
+@jobs_option
 @recording_options
 def command(
     name: str,

@@ -9,15 +9,15 @@ from pathlib import Path
 
 import click
 
-from edge.cli.commands.offline.report import TRIP_NAME, progress_bar
 from edge.cli.recording_options import Hints, open_file, recording_options
+from edge.cli.views.progress import progress_bar
 from edge.config import Config, load_config
 from edge.lab.labels import SLEEPY, Labels
 from edge.lab.tuning import search
 from edge.lab.tuning.drives import Drive, Offsets, Warned, drive_of_recording, drive_of_trip
 from edge.monitor.causes import Cause
 from edge.service.storage import paths
-from edge.service.storage.trips import find_trip, is_trip
+from edge.service.storage.trips import find_trip, is_trip, names_a_trip
 from edge.service.wording import as_duration
 from hal.errors import ConfigError, RecordingError
 from hal.recordings.events import events_for
@@ -94,7 +94,7 @@ def _expanded(subjects: Sequence[str]) -> Iterator[str]:
 
 def _read(subject: str, config: Config, data: Path | None, hints: Hints) -> Drive:
     path = Path(subject)
-    if is_trip(path) or (TRIP_NAME.fullmatch(subject) and not path.is_file()):
+    if names_a_trip(subject):
         trip = find_trip(subject, data or config.storage.folder)
         with progress_bar() as progress:
             return drive_of_trip(trip, config, progress)

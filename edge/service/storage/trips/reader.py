@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ from hal.errors import RecordingError
 from hal.recordings.recorder import whole_records
 from hal.status import Level, State, Status
 
+_NUMBER_OR_LAST = re.compile(r"last|(trip-)?\d+", re.IGNORECASE)
 _MAX_LINE_BYTES = 1 << 20  # far above any record; a damaged file may have no line ends
 _TAIL_BYTES = 50_000  # over a minute of the log, so it holds the last totals
 
@@ -121,6 +123,12 @@ class Trip:
 def is_trip(path: Path) -> bool:
     """Whether the path is a trip's folder, stored or exported, or the log in one."""
     return (path.name == layout.LOG_NAME and path.is_file()) or (path / layout.LOG_NAME).is_file()
+
+
+def names_a_trip(name: str) -> bool:
+    """Whether a user means a trip by it, and not a recording."""
+    path = Path(name)
+    return is_trip(path) or (bool(_NUMBER_OR_LAST.fullmatch(name)) and not path.is_file())
 
 
 def list_trips(data: Path | None = None) -> list[Trip]:
