@@ -21,7 +21,7 @@ from typing import Any
 import click
 
 from edge.config import Config
-from edge.service.status_socket import ask, sockets_in
+from edge.service.sockets.status import ask, sockets_in
 from edge.service.storage import paths
 from edge.service.storage.durable import Document
 from edge.service.storage.trips.reader import list_trips

@@ -8,7 +8,7 @@ import sys
 
 import click
 
-from edge.service.deferred_import import SELDOM_USED, defer_import
+from edge.service.imports.deferred import SELDOM_USED, defer_import
 from hal.errors import WakelineError
 from hal.extras import missing_extra
 

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from edge.service.status_socket import RESTART_CURE, ask, sockets_in
+from edge.service.sockets.status import RESTART_CURE, ask, sockets_in
 from edge.service.storage import paths
 from hal.errors import WakelineError
 

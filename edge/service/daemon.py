@@ -13,14 +13,14 @@ from edge.config import Config
 from edge.monitor.causes import telling_readings
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
-from edge.service.interaction.control_socket import Caller, ControlServer
 from edge.service.interaction.dialogue import Dialogue
 from edge.service.loop import run_loop
-from edge.service.persistence import Storage
-from edge.service.status_socket import StatusServer
+from edge.service.sockets.control import Caller, ControlServer
+from edge.service.sockets.status import StatusServer
 from edge.service.storage import paths
 from edge.service.storage.checkpoint import Checkpoint
 from edge.service.storage.durable import Document
+from edge.service.storage.persistence import Storage
 from edge.service.systemd import Notifier
 from edge.service.timekeeper import START_S, Timekeeper
 from edge.service.waiting import SourceWait, StoppedWhileWaiting

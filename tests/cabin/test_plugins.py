@@ -8,8 +8,8 @@ import sys
 import pytest
 
 from edge.cabin.cabin import open_cabin
+from edge.cli.checks import plugin_advice
 from edge.config import load_config
-from edge.service.checks import plugin_advice
 from hal.errors import ConfigError
 from hal.headsets.registry import parse_source
 from hal.outputs import registry

@@ -14,8 +14,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from edge.config import load_config
-from edge.service import daemon, persistence
-from edge.service.storage import paths, profiles
+from edge.service import daemon
+from edge.service.storage import paths, persistence, profiles
 from edge.service.storage.trips import list_trips
 from edge.service.systemd import Notifier
 from hal.emulators.simulated_drive import SimulatedDrive

@@ -17,7 +17,9 @@ from edge.detectors import registry
 from edge.detectors.base import Reading
 from edge.dsp.frame import Frame
 from edge.monitor import monitor, runner
-from edge.service import daemon, persistence, status_socket
+from edge.service import daemon
+from edge.service.sockets import status as status_socket
+from edge.service.storage import persistence
 from edge.service.storage.checkpoint import Checkpoint
 from hal.faults import Fault, FaultKind
 from hal.outputs import serial_link

@@ -13,7 +13,7 @@ from edge.config import Config
 from edge.monitor.monitor import Monitor
 from edge.service.interaction import verdict
 from edge.service.interaction.routine import Routine
-from edge.service.status_socket import ask
+from edge.service.sockets.status import ask
 from edge.service.storage import paths, profiles
 from edge.service.storage.trips import find_trip
 from hal.emulators.emulator import Emulator

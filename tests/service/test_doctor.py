@@ -3,9 +3,9 @@ import sys
 from contextlib import closing
 
 from edge.cabin.cabin import ONLY_LIGHT
+from edge.cli import checks
 from edge.config import Config
-from edge.service import checks
-from edge.service.status_socket import StatusServer
+from edge.service.sockets.status import StatusServer
 from edge.service.storage import paths, profiles
 from hal.emulators.emulator import Emulator
 from hal.emulators.registry import firmware_for
@@ -40,7 +40,7 @@ def test_a_stalled_loop_is_a_fault_whatever_it_last_said(cli, config, monkeypatc
     with closing(StatusServer(paths.make_runtime_folder())) as server:
         server.publish({"config": str(path), "source": "muse", "state": "alert", "faults": {}})
         assert cli("doctor", "--config", path)[0] == 0
-        monkeypatch.setattr("edge.service.status_socket.STALLED_AFTER_S", -1)
+        monkeypatch.setattr("edge.service.sockets.status.STALLED_AFTER_S", -1)
         status, shown = cli("doctor", "--config", path)
         assert server.answer()["state"] == "no_signal"
     assert status == 1 and "FAULT  service: it stalled" in shown

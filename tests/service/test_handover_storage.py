@@ -1,8 +1,7 @@
 import pytest
 
 from edge.config import ServiceSections
-from edge.service import persistence
-from edge.service.storage import profiles
+from edge.service.storage import persistence, profiles
 from tests.service.support import INFO, until
 
 

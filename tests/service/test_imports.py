@@ -54,7 +54,7 @@ def test_a_run_loads_nothing_that_it_has_no_use_for(device, library, config, tmp
 def test_what_may_need_tls_keeps_it(tables):
     program = f"""
 from edge.config import load_config
-from edge.service.unused_libraries import leave_out_unused_libraries
+from edge.service.imports.unused import leave_out_unused_libraries
 leave_out_unused_libraries(load_config({tables}))
 import asyncio, hashlib
 print(asyncio.sslproto.ssl.__name__, hashlib.scrypt.__name__)
@@ -65,7 +65,7 @@ print(asyncio.sslproto.ssl.__name__, hashlib.scrypt.__name__)
 def test_a_deferred_module_loads_at_its_first_use():
     program = """
 import sys
-from edge.service.deferred_import import defer_import
+from edge.service.imports.deferred import defer_import
 defer_import("lzma")
 import lzma
 print("_lzma" in sys.modules, lzma.decompress(lzma.compress(b"whole")).decode())

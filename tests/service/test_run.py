@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from edge.service.status_socket import StatusServer, ask
+from edge.service.sockets.status import StatusServer, ask
 from edge.service.storage import paths
 from edge.service.storage.trips import find_trip, list_trips
 from hal.emulators.emulator import Emulator
@@ -159,7 +159,7 @@ def test_a_config_that_cannot_warn_says_so_and_a_frozen_run_is_found(
         run.says("cannot warn of sleep: policy.warn_at")
         run.until(lambda: "not monitoring; cannot warn of sleep" in cli("status")[1])
         run.process.send_signal(signal.SIGSTOP)
-        monkeypatch.setattr("edge.service.status_socket._ANSWER_WAIT_S", 0.2)
+        monkeypatch.setattr("edge.service.sockets.status._ANSWER_WAIT_S", 0.2)
         until(lambda: "FAULT  service: it does not answer" in cli("doctor", "--config", path)[1])
 
 

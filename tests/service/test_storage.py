@@ -7,12 +7,11 @@ import zlib
 import pytest
 
 from edge.config import ServiceSections
-from edge.service import persistence
 from edge.service.journal import BURST, WINDOW_S, LineWriter, RateLimit
-from edge.service.persistence import Storage
-from edge.service.storage import clock, paths, profiles
+from edge.service.storage import clock, paths, persistence, profiles
 from edge.service.storage.background import BackgroundWriter
 from edge.service.storage.checkpoint import RESUME_WITHIN_S, Checkpoint
+from edge.service.storage.persistence import Storage
 from edge.service.storage.trips import find_trip
 from tests.service.support import INFO, noise, until
 

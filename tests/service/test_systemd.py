@@ -12,7 +12,7 @@ from pathlib import Path
 
 import pytest
 
-from edge.service.status_socket import ask
+from edge.service.sockets.status import ask
 from tests.checkout import ROOT
 from tests.service.support import until
 

@@ -21,7 +21,7 @@ from edge.config import Config
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
 from edge.service.journal import logging_to
-from edge.service.status_socket import STALLED_AFTER_S
+from edge.service.sockets.status import STALLED_AFTER_S
 from hal.faults import CANNOT_SOUND, Fault
 from hal.status import Level, State
 from hal.text import printable

@@ -9,9 +9,9 @@ from edge.detectors.svd.driver_calibration import DistractionResult
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
 from edge.service.interaction import verdict
-from edge.service.interaction.control_socket import Caller
 from edge.service.interaction.routine import Routine, Task
-from edge.service.persistence import Storage
+from edge.service.sockets.control import Caller
+from edge.service.storage.persistence import Storage
 from hal.faults import CANNOT_WARN, Fault, FaultKind
 from hal.outputs.base import Tone
 from hal.status import Level, State

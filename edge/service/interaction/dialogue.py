@@ -9,8 +9,8 @@ from edge.config import Config
 from edge.monitor.monitor import Monitor
 from edge.monitor.update import Update
 from edge.service.interaction.calibration import Calibration, Stopped
-from edge.service.interaction.control_socket import Caller, ControlServer
-from edge.service.persistence import Storage
+from edge.service.sockets.control import Caller, ControlServer
+from edge.service.storage.persistence import Storage
 from hal.faults import Fault
 from hal.outputs.base import Tone
 from hal.status import State

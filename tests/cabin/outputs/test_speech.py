@@ -7,8 +7,8 @@ import pytest
 
 from edge.cabin import patterns
 from edge.cabin.messages import BAD_NEWS, length_s, message, place_of
+from edge.cli.checks import cabin_advice
 from edge.config import load_config
-from edge.service.checks import cabin_advice
 from hal.errors import ConfigError
 from hal.outputs.phrases import Phrases
 from hal.outputs.sound import espeak

@@ -11,12 +11,12 @@ from pathlib import Path
 import click
 
 from edge.cabin.cabin import ONLY_LIGHT, check_cabin
+from edge.cli import checks
 from edge.cli.bundle import write_bundle
 from edge.cli.options import with_source
 from edge.config import Config, load_config
 from edge.monitor.monitor import Monitor
-from edge.service import checks
-from edge.service.status_socket import RESTART_CURE, ask_all
+from edge.service.sockets.status import RESTART_CURE, ask_all
 from edge.service.storage import paths
 from edge.service.storage.durable import Document
 from hal.errors import ConfigError

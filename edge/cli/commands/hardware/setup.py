@@ -14,12 +14,12 @@ from typing import Any
 
 import click
 
+from edge.cli.checks import cabin_advice
 from edge.cli.commands.hardware.devices import NOTHING_FOUND, find_gyroscopes, find_headsets
 from edge.cli.options import scan_option
 from edge.cli.setup import hardware
 from edge.cli.setup.config_text import Choices, config_text
 from edge.config import Config, load_config
-from edge.service.checks import cabin_advice
 from edge.service.storage import paths
 from hal.errors import ConfigError, DeviceError
 from hal.headsets.registry import parse_source

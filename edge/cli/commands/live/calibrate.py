@@ -14,8 +14,8 @@ from edge.cli.running import NOT_RUNNING, find_run
 from edge.cli.speaker import with_speaker
 from edge.config import load_config
 from edge.service.daemon import Daemon
-from edge.service.interaction.control_socket import send_command
 from edge.service.interaction.dialogue import CALIBRATE
+from edge.service.sockets.control import send_command
 from edge.service.storage import paths
 from edge.service.storage.durable import Document
 from edge.service.systemd import Notifier

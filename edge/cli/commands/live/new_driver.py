@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from edge.cli.running import NOT_RUNNING, find_run
-from edge.service.interaction.control_socket import send_command
 from edge.service.interaction.dialogue import NEW_DRIVER
+from edge.service.sockets.control import send_command
 from hal.errors import WakelineError
 
 _OUTCOMES = {

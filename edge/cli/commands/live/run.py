@@ -16,9 +16,9 @@ from edge.cli.views.terminal import enter_was_pressed, has_keys
 from edge.config import Config, load_config
 from edge.monitor.update import Update
 from edge.service.daemon import Daemon
+from edge.service.imports.unused import leave_out_unused_libraries
 from edge.service.journal import LineWriter, logging_to_stderr
 from edge.service.systemd import Notifier
-from edge.service.unused_libraries import leave_out_unused_libraries
 from edge.service.waiting import SourceWait, StoppedWhileWaiting
 from edge.service.wording import as_duration, describe, describe_inability, describe_service
 from hal.errors import DeviceError

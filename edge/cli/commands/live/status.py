@@ -6,7 +6,7 @@ from pathlib import Path
 
 import click
 
-from edge.service.status_socket import RESTART_CURE, STALLED_AFTER_S, ask_all
+from edge.service.sockets.status import RESTART_CURE, STALLED_AFTER_S, ask_all
 from edge.service.storage import paths
 from edge.service.storage.durable import Document
 from edge.service.wording import as_duration, describe, describe_inability

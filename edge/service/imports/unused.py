@@ -5,7 +5,7 @@ from importlib.util import find_spec
 
 from edge.config import Config
 from edge.detectors.registry import DETECTORS, detector_names
-from edge.service.deferred_import import defer_import
+from edge.service.imports.deferred import defer_import
 from hal.headsets.registry import device_name
 
 # What these need is known. Anything else, such as a plug-in, gets every library.

@@ -9,8 +9,8 @@ from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
+from edge.service.sockets.listener import UnixListener, short_address
 from edge.service.storage.durable import Document, try_lock
-from edge.service.unix_socket import UnixListener, short_address
 from hal.status import State
 
 VERSION = 1

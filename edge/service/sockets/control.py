@@ -9,9 +9,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
-from edge.service.status_socket import RESTART_CURE
+from edge.service.sockets.listener import UnixListener, short_address
+from edge.service.sockets.status import RESTART_CURE
 from edge.service.storage.durable import Document
-from edge.service.unix_socket import UnixListener, short_address
 from hal.errors import WakelineError
 
 VERSION = 1

@@ -1,0 +1,1 @@
+"""The Unix sockets on which a live run reports its status and takes commands."""
