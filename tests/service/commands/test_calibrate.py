@@ -21,9 +21,9 @@ from hal.emulators.registry import firmware_for
 from hal.outputs.phrases import Phrases
 from hal.status import Level
 from tests.headsets.rig import ArraySource
+from tests.service.commands.wearers import following, labelled
 from tests.service.simulation import World
 from tests.service.support import PATIENCE_S, Run, until
-from tests.service.wearers import following, labelled
 
 SAM = '[driver]\nname = "Sam"\n'
 QUICK = '[detectors]\noff = ["rissa", "alert_model", "ppca", "rpca"]\n'
