@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,6 +49,12 @@ def position(label: str) -> Point | None:
     middle: Point = np.sum(points, axis=0)
     length = float(np.linalg.norm(middle))
     return middle / length if length > 1e-6 else points[0]  # opposite sites have no middle
+
+
+def positions(labels: Iterable[str]) -> NDArray[np.float64]:
+    """(channels, 3), with zeros for a name that has no position."""
+    points = [np.zeros(3) if point is None else point for point in map(position, labels)]
+    return np.array(points).reshape(-1, 3)
 
 
 def is_rear(label: str) -> bool:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.emulators.signal import Signal, Values
+from hal.emulators.signal import Signal
 from hal.errors import ConfigError
 from hal.headsets.base import HeadsetSpec
+from hal.stream import Doubles
 
 
 class Message(NamedTuple):
@@ -70,7 +71,7 @@ class Firmware(ABC):
         self.is_streaming = False
 
 
-def quantise(values: Values, unit: float, low: int, high: int, unknown: int) -> NDArray[np.int64]:
+def quantise(values: Doubles, unit: float, low: int, high: int, unknown: int) -> NDArray[np.int64]:
     """Counts of `unit`, clipped as a converter clips."""
     counts = np.clip(np.rint(values / unit), low, high)
     return np.where(np.isnan(counts), unknown, counts).astype(np.int64)

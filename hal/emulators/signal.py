@@ -5,12 +5,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hal.montage import position
-from hal.stream import Block, Source
-
-Values = NDArray[np.float64]
+from hal.stream import Block, Doubles, Source
 
 _SINC_LOBES = 16  # on each side: flat to 0.4 of the lower rate
 _PIECE = 2048  # samples worked on at once
@@ -22,9 +19,9 @@ _FAR = 3.0  # further than any two points of the unit sphere
 class Signal:
     """A stretch of signal at the device's rate."""
 
-    microvolts: Values  # (inputs, n); NaN on an input with no electrode
-    gyro_dps: Values  # (3, n); NaN where unknown
-    accel_g: Values
+    microvolts: Doubles  # (inputs, n); NaN on an input with no electrode
+    gyro_dps: Doubles  # (3, n); NaN where unknown
+    accel_g: Doubles
 
     @property
     def length(self) -> int:
@@ -77,7 +74,7 @@ def device_signal(
         yield Signal(microvolts, piece[-6:-3], piece[-3:])
 
 
-def _without_gaps(source: Source, rows: list[int]) -> Iterator[Values]:
+def _without_gaps(source: Source, rows: list[int]) -> Iterator[Doubles]:
     """EEG rows, then six of motion. Missing EEG holds its last value, which reads as no signal."""
     last, end = np.zeros((len(rows), 1)), 0
     for block in source.blocks():
@@ -92,20 +89,20 @@ def _without_gaps(source: Source, rows: list[int]) -> Iterator[Values]:
             yield from (piece[:, at : at + _PIECE] for at in range(0, block.length, _PIECE))
 
 
-def _motion_rows(block: Block) -> list[Values]:
+def _motion_rows(block: Block) -> list[Doubles]:
     unknown = np.full((3, block.length), np.nan)
     return [unknown if m is None else m.astype(float) for m in (block.gyro_dps, block.accel_g)]
 
 
-def _held(values: Values) -> Values:
+def _held(values: Doubles) -> Doubles:
     known_at = np.where(np.isfinite(values), np.arange(values.shape[1]), 0)
     return np.take_along_axis(values, np.maximum.accumulate(known_at, axis=1), axis=1)
 
 
-def _without_offset(pieces: Iterator[Values], eeg_rows: int, rate_hz: float) -> Iterator[Values]:
+def _without_offset(pieces: Iterator[Doubles], eeg_rows: int, rate_hz: float) -> Iterator[Doubles]:
     """A one-pole high-pass, in closed form over each piece."""
     keep = math.exp(-2 * math.pi * _COUPLING_HZ / rate_hz)
-    offset: Values | None = None
+    offset: Doubles | None = None
     for piece in pieces:
         eeg = piece[:eeg_rows]
         if offset is None:
@@ -116,12 +113,12 @@ def _without_offset(pieces: Iterator[Values], eeg_rows: int, rate_hz: float) -> 
         yield np.vstack([eeg - offsets, piece[eeg_rows:]])
 
 
-def _resampled(pieces: Iterator[Values], eeg_rows: int, stride: float) -> Iterator[Values]:
+def _resampled(pieces: Iterator[Doubles], eeg_rows: int, stride: float) -> Iterator[Doubles]:
     """Windowed-sinc interpolation every `stride` samples, with no delay. Motion is held."""
     stretch = max(1.0, stride)
     reach = math.ceil(_SINC_LOBES * stretch)
     taps = np.arange(1 - reach, reach + 1)
-    window: Values | None = None
+    window: Doubles | None = None
     first, made = -reach, 0  # the source index of the window's first column; samples made
     for piece in _padded(pieces, reach):
         window = piece if window is None else np.hstack([window, piece])
@@ -137,7 +134,7 @@ def _resampled(pieces: Iterator[Values], eeg_rows: int, stride: float) -> Iterat
         window, first, made = window[:, spent:], first + spent, ready
 
 
-def _padded(pieces: Iterator[Values], length: int) -> Iterator[Values]:
+def _padded(pieces: Iterator[Doubles], length: int) -> Iterator[Doubles]:
     piece = next(pieces, None)
     if piece is None:
         return
@@ -147,8 +144,8 @@ def _padded(pieces: Iterator[Values], length: int) -> Iterator[Values]:
     yield np.repeat(piece[:, -1:], length, axis=1)
 
 
-def _in_steps(pieces: Iterator[Values], step: int) -> Iterator[Values]:
-    rest: Values | None = None
+def _in_steps(pieces: Iterator[Doubles], step: int) -> Iterator[Doubles]:
+    rest: Doubles | None = None
     for piece in pieces:
         rest = piece if rest is None else np.hstack([rest, piece])
         whole = rest.shape[1] // step * step

@@ -84,5 +84,5 @@ class Gyroscope:
             raise DeviceError(
                 f"cannot reach the MPU-6050 at {self._address:#x} on {self._path}: "
                 f"{error.strerror}.",
-                f"{cure}",
+                cure,
             ) from error

@@ -13,9 +13,9 @@ from hal.recordings.signals.amplitude import checked_scales
 from hal.recordings.signals.blocks import Positions
 from hal.recordings.signals.columns import Batch, Dialect, ReadBatches, Selection, rebatch
 from hal.recordings.signals.layout import choose_layout
-from hal.recordings.signals.sensors import SensorPlayer, Sensors, Values
+from hal.recordings.signals.sensors import SensorPlayer, Sensors
 from hal.recordings.timing.timeline import Timeline
-from hal.stream import Block
+from hal.stream import Block, Doubles
 
 _SENSOR_OPENING_SAMPLES = 1000  # these settle a motion sensor's reading at rest
 _HELD_S = 1.0  # a slower sensor's reading stands for this long
@@ -104,9 +104,9 @@ class _Assembly:
                 missing=np.logical_and.reduce(np.isnan(batch.values[: len(layout.eeg)])),
             )
 
-    def _first_values(self, index: int) -> Values:
+    def _first_values(self, index: int) -> Doubles:
         batches = self._read(Selection(self._layout.eeg, [index]), [])
-        first: Values = next(rebatch(batches, _SENSOR_OPENING_SAMPLES)).values[-1]
+        first: Doubles = next(rebatch(batches, _SENSOR_OPENING_SAMPLES)).values[-1]
         return first
 
 
@@ -125,9 +125,9 @@ class _SampleAndHold:
     """Fills the empty cells of slower sensors with their last reading, while that is fresh."""
 
     def __init__(self, rows: int, longest: int) -> None:
-        self._earlier: Values = np.full((rows, longest), np.nan)
+        self._earlier: Doubles = np.full((rows, longest), np.nan)
 
-    def fill(self, values: Values) -> NDArray[np.float64]:
+    def fill(self, values: Doubles) -> NDArray[np.float64]:
         longest = self._earlier.shape[1]
         both = np.concatenate([self._earlier, values], axis=1)
         self._earlier = both[:, -longest:]

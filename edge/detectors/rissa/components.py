@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.detectors.rissa.belief import Factors, goodness
 from edge.detectors.rissa.dipole import Dipole, DipoleScan
-from hal.montage import position
+from hal.montage import positions
 from hal.stream import Floats, Mask
 
 VICINITY_DEG = (60.0, 30.0)  # an electrode counts from the first angle on, wholly at the second
@@ -41,8 +41,7 @@ class Component:
 
 def directions(channels: Sequence[str]) -> Floats:
     """(channels, 3) unit vectors; zeros for a name with no position."""
-    points = (position(channel) for channel in channels)
-    return np.array([(0, 0, 0) if point is None else point for point in points], np.float32)
+    return positions(channels).astype(np.float32)
 
 
 def _ramp(value: float, ends: tuple[float, float]) -> float:

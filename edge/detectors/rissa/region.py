@@ -69,9 +69,7 @@ class Area:
                     f"detectors.rissa.regions: {site!r} in the sites of {name!r} is no electrode. "
                     "Give 10-20 names such as Cz, or names of the channels."
                 )
-        self._sites = directions([site for site in settings.sites if electrode(site)]).reshape(
-            -1, 3
-        )
+        self._sites = directions([site for site in settings.sites if electrode(site)])
         self._min_cosine = math.cos(math.radians(settings.reach_deg))
         points = directions(channels).tolist()
         self.channels = np.array(

@@ -21,8 +21,8 @@ from edge.dsp.bands import SHAPE_BANDS_HZ
 from edge.dsp.frame import Frame
 from edge.dsp.grid import Grid
 from edge.dsp.spectra import FREQUENCIES_HZ, POWER_FLOOR, band_matrix
-from hal.montage import position
-from hal.stream import Doubles, Floats, Mask
+from hal.montage import positions
+from hal.stream import Floats, Mask
 
 BANDS = len(SHAPE_BANDS_HZ)
 MIN_CHANNELS = 4  # of a montage: the fewest that were measured
@@ -68,7 +68,7 @@ class Discriminant:
     def of(cls, model: Model, channels: Sequence[str]) -> Self:
         """Each channel takes after the model's nearest sites; one with no place, after all."""
         sites = model.words("shape_sites")
-        closeness = np.exp(SITE_SHARPNESS * (_places(channels) @ _places(sites).T - 1))
+        closeness = np.exp(SITE_SHARPNESS * (positions(channels) @ positions(sites).T - 1))
         blend = (closeness / closeness.sum(axis=1, keepdims=True)).astype(np.float32)
         return cls(
             blend @ model.array("shape_weights", len(sites), BANDS),
@@ -176,8 +176,3 @@ class ShapeChange:
     def _add(self, windows: Floats) -> None:
         windows = windows.reshape(-1, *windows.shape[-2:])
         self.baseline.add_batch(windows[:, :, :BANDS], windows[:, :, BANDS:])
-
-
-def _places(channels: Sequence[str]) -> Doubles:
-    points = (position(channel) for channel in channels)
-    return np.array([(0.0, 0.0, 0.0) if point is None else point for point in points])

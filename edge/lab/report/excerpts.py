@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from edge.dsp.frame import Artifact, Frame
 from edge.monitor.episodes import Episode
-from hal.montage import position
+from hal.montage import positions
 from hal.stream import Ints, Mask
 
 EXCERPT_S = 20.0
@@ -38,8 +38,7 @@ class Excerpts:
         self._samples = np.full((*shape, grid.hop), np.nan, np.float32)
         self._usable, self._artifacts = np.ones(shape, np.bool_), np.zeros(shape, np.int32)
         self._step = max(1, int(grid.rate_hz // _DRAWN_RATE_HZ))
-        points = (position(name) for name in channels)
-        self._places = np.array([(0, 0, 0) if point is None else point for point in points])
+        self._places = positions(channels)
         self._next = 0
 
     def add(self, frame: Frame, warnings: Sequence[Episode]) -> None:

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from hal.emulators.base import Firmware, Message, SlowSensor, Wire, quantise, refuse_port
-from hal.emulators.signal import Signal, Values
+from hal.emulators.signal import Signal
 from hal.emulators.transports.websocket_wire import WebSocketWire
 from hal.headsets.devices import emotiv
 from hal.headsets.devices.emotiv import ELECTRODES
 from hal.headsets.transports import cortex
+from hal.stream import Doubles
 
 BATTERY_PERCENT = 87
 _CLIENT_ID = "wakeline-emulator"
@@ -104,7 +105,7 @@ class Cortex(Firmware):
             if stream in self._streams
         ]
 
-    def _motion_row(self, gyro_dps: Values, accel_g: Values) -> list[Any]:
+    def _motion_row(self, gyro_dps: Doubles, accel_g: Doubles) -> list[Any]:
         self._motion_sent += 1
         if self._epoc_x:
             x, y, z = np.radians(gyro_dps) / _MOTION_HZ / 2

@@ -7,10 +7,11 @@ from collections import Counter
 import numpy as np
 
 from hal.emulators.base import Firmware, Message, SlowSensor, Wire, pack_fields, quantise
-from hal.emulators.signal import Signal, Values
+from hal.emulators.signal import Signal
 from hal.emulators.transports.bluez import BlueZ, Peripheral
 from hal.headsets.devices import muse_packets as muse
 from hal.headsets.devices.muse import MUSE
+from hal.stream import Doubles
 
 BATTERY_PERCENT = 87
 _REFUSED = 69
@@ -29,7 +30,7 @@ class _Muse(Firmware):
         self._sent: Counter[object] = Counter()
         self._motion = SlowSensor(muse.RATE_HZ, muse.MOTION_HZ)
         self._battery = SlowSensor(muse.RATE_HZ, 1.0)
-        self._readings: list[Values] = []
+        self._readings: list[Doubles] = []
 
     def open_wire(self, port: str | None) -> Wire:
         return BlueZ(Peripheral(self.name, muse.SERVICE, self.characteristics), port)
@@ -65,7 +66,7 @@ class _Muse(Firmware):
         self._sent[stream] += 1
         return (self._sent[stream] - 1) % span
 
-    def _motion_packets(self, signal: Signal) -> list[Values]:
+    def _motion_packets(self, signal: Signal) -> list[Doubles]:
         """Three readings each, of acceleration and then rate of turn."""
         motion = np.vstack([signal.accel_g, signal.gyro_dps])
         self._readings += [motion[:, at] for at in self._motion.due(signal.length)]

@@ -116,10 +116,12 @@ def _numbers(row: Mapping[str, Any], names: Sequence[str]) -> list[float]:
 
 
 class EmotivLink(Link):
-    """A Cortex session with one Emotiv headset."""
+    """A Cortex session with one Emotiv headset.
+
+    The address is a headset's id, or the URL of a Cortex service.
+    """
 
     open_limit_s = 150.0  # the sum of Cortex's time-outs, two of them for Emotiv's servers
-    """The address is a headset's id, or the URL of a Cortex service."""
 
     decoder: CortexDecoder
 
@@ -156,7 +158,7 @@ class EmotivLink(Link):
     def read(self) -> list[Run]:
         assert self._cortex is not None
         if self.decoder.has_ended:
-            raise DeviceError("the Emotiv has disconnected.", f"{self.silence_cure}")
+            raise DeviceError("the Emotiv has disconnected.", self.silence_cure)
         if not self._has_backlog:
             self.stop.wait(BATCH_S)
         count = 0

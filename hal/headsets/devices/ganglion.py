@@ -7,8 +7,8 @@ from bleak import BleakClient
 
 from hal.errors import DeviceError
 from hal.headsets.base import Advertisement, FoundDevice, HeadsetSpec, Scan
-from hal.headsets.bridge import REACH, Bridge
 from hal.headsets.decoder import Counter, Decoder, HeldMotion, Scale, bit_fields, int24s
+from hal.headsets.interpolator import REACH, Interpolator
 from hal.headsets.transports.ble import BleLink
 
 SERVICE = "0000fe84-0000-1000-8000-00805f9b34fb"
@@ -84,7 +84,7 @@ class Firmware3Decoder(_GanglionDecoder):
 
     def __init__(self, skips_a_sample: bool = True) -> None:
         super().__init__(2 * PACKETS_A_TURN + skips_a_sample)
-        self._bridge = Bridge(RATE_HZ) if skips_a_sample else None
+        self._interpolator = Interpolator(RATE_HZ) if skips_a_sample else None
         self._recent: deque[list[int]] = deque(maxlen=2 * REACH)  # with no loss among them
         self._held: list[list[int]] | None = None  # the samples after a hole that is still open
         self._packets = Counter(PACKETS_A_TURN)
@@ -109,7 +109,7 @@ class Firmware3Decoder(_GanglionDecoder):
         counts = [(field - (field >> bits - 1 << bits)) << 24 - bits for field in fields]
         is_first = self._packets.expected is None
         missed = self._packets.missed_before(place)
-        follows_hole = self._bridge is not None and not is_first and place <= missed
+        follows_hole = self._interpolator is not None and not is_first and place <= missed
         if missed:
             self._recent.clear()
             self._close_hole()
@@ -130,8 +130,8 @@ class Firmware3Decoder(_GanglionDecoder):
         held, self._held = self._held, None
         if held is None:
             return
-        if self._bridge and len(self._recent) == 2 * REACH:
-            estimate = self._bridge.middle(self._recent)
+        if self._interpolator and len(self._recent) == 2 * REACH:
+            estimate = self._interpolator.middle(self._recent)
             self._add([max(-FULL_SCALE, min(FULL_SCALE, count)) for count in estimate])
         else:
             self._skip(1)

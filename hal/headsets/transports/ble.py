@@ -116,7 +116,7 @@ class BleLink(Link):
         self._decode()
         runs = self.decoder.take()
         if not runs and not self._client.is_connected:
-            raise DeviceError(f"the {self.title} has disconnected.", f"{self.silence_cure}")
+            raise DeviceError(f"the {self.title} has disconnected.", self.silence_cure)
         return runs
 
     def close(self) -> None:

@@ -5,7 +5,7 @@ import math
 from hal.outputs.base import Colour, LightPattern
 
 # Statuses that change faster, as in a quick replay, would flash the light at over 3 Hz.
-MIN_LOOK_S = 0.45
+MIN_PATTERN_S = 0.45
 
 
 class Animator:
@@ -18,7 +18,7 @@ class Animator:
 
     def colour(self, wanted: LightPattern, now: float) -> tuple[Colour, float]:
         """The capped colour to show now, and the seconds for which it holds."""
-        pattern, free_in_s = self._pattern, self._since + MIN_LOOK_S - now
+        pattern, free_in_s = self._pattern, self._since + MIN_PATTERN_S - now
         if (
             pattern is None
             or wanted.level > pattern.level
@@ -36,9 +36,8 @@ class Animator:
         return self._capped(red), self._capped(green), self._capped(blue)
 
     def _capped(self, value: int) -> int:
-        return (
-            max(int(value * self._brightness), 1) if value else 0
-        )  # a faint colour must not round to off
+        """A faint colour must not round to off."""
+        return max(int(value * self._brightness), 1) if value else 0
 
 
 def _step_at(pattern: LightPattern, elapsed_s: float) -> tuple[Colour, float]:

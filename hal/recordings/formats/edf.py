@@ -17,8 +17,8 @@ from hal.recordings.signals import units
 from hal.recordings.signals.amplitude import checked_scales
 from hal.recordings.signals.blocks import Positions
 from hal.recordings.signals.layout import Layout, choose_layout
-from hal.recordings.signals.sensors import SensorPlayer, Sensors, Values
-from hal.stream import Block
+from hal.recordings.signals.sensors import SensorPlayer, Sensors
+from hal.stream import Block, Doubles
 
 _SAMPLED = 4  # stretches of a file show its amplitude: electrodes settle at its start
 
@@ -89,7 +89,7 @@ class _Reader:
             self._path, self.header, self.records, self.per_record, self.rate_hz, start
         )
 
-    def _physical(self, records: Records, index: int) -> Values:
+    def _physical(self, records: Records, index: int) -> Doubles:
         """A signal other than EEG. Motion at the digital minimum is missing."""
         signal = self._signals[index]
         counts = records.counts(signal)

@@ -7,7 +7,6 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hal.recordings.assembly import assemble
 from hal.recordings.formats.xdf_chunks import Stream
@@ -17,8 +16,7 @@ from hal.recordings.recording import CUT_SHORT, Event, Hints, Recording
 from hal.recordings.signals.blocks import Positions
 from hal.recordings.signals.columns import Batch, Dialect, Selection
 from hal.recordings.signals.layout import find_accel, find_gyro, label_key
-
-Values = NDArray[np.float64]
+from hal.stream import Doubles
 
 _STALE_S = 1.0  # an older motion reading is unknown
 _EARLY_S = 1.0  # a recorder opens its streams within this, so such a marker is at the start
@@ -73,12 +71,12 @@ def _read_batches(
 class _Follower:
     """Gives another stream's newest reading at each of the EEG's timestamps."""
 
-    def __init__(self, chunks: Iterator[tuple[Values, Values]], channels: int) -> None:
+    def __init__(self, chunks: Iterator[tuple[Doubles, Doubles]], channels: int) -> None:
         self._chunks = chunks
-        self._stamps: Values = np.array([-np.inf])
-        self._values: Values = np.full((channels, 1), np.nan)
+        self._stamps: Doubles = np.array([-np.inf])
+        self._values: Doubles = np.full((channels, 1), np.nan)
 
-    def at(self, stamps: Values) -> Values:
+    def at(self, stamps: Doubles) -> Doubles:
         while self._stamps[-1] < stamps[-1] and (chunk := next(self._chunks, None)):
             self._drop_before(stamps[0])
             self._stamps = np.fmax.accumulate(np.concatenate([self._stamps, chunk[0]]))

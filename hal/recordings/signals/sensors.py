@@ -4,15 +4,13 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hal.recordings.signals import units
 from hal.recordings.signals.blocks import Positions, cut_blocks
 from hal.recordings.signals.layout import Layout, label_key, site_name
-from hal.stream import Block, Floats, Mask
+from hal.stream import Block, Doubles, Floats, Mask
 
-Values = NDArray[np.float64]
-Signals = Mapping[int, Values]  # by column; one value an EEG sample, NaN where unknown
+Signals = Mapping[int, Doubles]  # by column; one value an EEG sample, NaN where unknown
 
 _EMOTIV_GYRO_SPAN_DPS = 1000.0  # ±500 °/s; the EPOC+'s range, assumed for its kin
 _EMOTIV_ACCEL_SPAN_G = 4.0  # gravity is a quarter of the counts
@@ -36,7 +34,7 @@ class Sensors:
         labels: Sequence[str],
         stated_units: Sequence[str],
         layout: Layout,
-        opening: Callable[[int], Values],
+        opening: Callable[[int], Doubles],
         notices: list[str],
     ) -> None:
         by_label = {label_key(label): n for n, label in reversed(list(enumerate(labels)))}
@@ -78,7 +76,7 @@ class SensorPlayer:
         self._sensors = sensors
         self._lag = round(_TURN_WINDOW_S * rate_hz)
         self._lag_s = self._lag / rate_hz
-        self._earlier: Values = np.full((4, self._lag), np.nan)
+        self._earlier: Doubles = np.full((4, self._lag), np.nan)
 
     def blocks(
         self, stretch: Block, positions: Positions, signals: Signals, missing: Mask
@@ -121,12 +119,12 @@ def _scaled(axes: Sequence[_Axis | None], signals: Signals) -> Floats | None:
     return np.array([rows.get(n, absent) for n in range(3)], np.float32)
 
 
-def _usual(values: Values) -> float:
+def _usual(values: Doubles) -> float:
     known = values[np.isfinite(values)]
     return float(np.median(known)) if known.size else 0.0
 
 
-def _gyro_axis(column: int, unit: str, opening: Values) -> _Axis:
+def _gyro_axis(column: int, unit: str, opening: Doubles) -> _Axis:
     rest = _usual(opening)
     if unit == "8 bit":
         return _Axis(column, rest, _EMOTIV_GYRO_SPAN_DPS / 2**8)
@@ -135,7 +133,7 @@ def _gyro_axis(column: int, unit: str, opening: Values) -> _Axis:
     return _Axis(column, 0.0, units.gyro_scale(unit))
 
 
-def _accel_axis(column: int, unit: str, opening: Values) -> _Axis:
+def _accel_axis(column: int, unit: str, opening: Doubles) -> _Axis:
     rest = _usual(opening)
     if rest > 2**11 and unit.lower() != "mg":
         span = _count_span(rest)
@@ -158,7 +156,7 @@ def _find_contact(
     labels: Sequence[str],
     by_label: dict[str, int],
     layout: Layout,
-    opening: Callable[[int], Values],
+    opening: Callable[[int], Doubles],
 ) -> list[int | None]:
     """For each EEG channel, the signal that is zero while the electrode is off the skin."""
     if "HEADBANDON" in by_label:

@@ -12,7 +12,7 @@ _EEG, _NOISE, _HUM, _HARMONIC = 400.0, 1.0, 1e5, 100.0
 _EEG_CORNER_HZ = 8.0
 
 
-class Bridge:
+class Interpolator:
     """The least-squares (Wiener) interpolator for EEG with an offset and with either mains.
 
     A straight line would miss 60 Hz hum at 200 Hz by 1.3 times its amplitude.
