@@ -15,6 +15,7 @@ from operator import add
 
 import numpy as np
 
+from edge.dsp.scalars import scalar
 from hal.stream import Floats
 
 TOLERANCE = 1e-3  # of the relative gradient; 30 s of samples leave 1.6e-2 of chance in it
@@ -26,7 +27,7 @@ _MAX_HALVINGS = 4
 _SIGN_MARGIN = 0.004  # a source that is all but Gaussian keeps its sign, or it would never settle
 _START_SCALE = 0.8  # about the standard deviation at which a super-Gaussian source settles
 _SMALL_PRODUCT = 10**6  # multiplications; up to here OpenBLAS has a kernel three times as fast
-_HALF = np.array(0.5, np.float32)  # numpy takes an array sooner than a Python float
+_HALF = scalar(0.5)
 _HESSIAN_REACH = 2.0  # the length of the updates after which it is worked out again
 
 

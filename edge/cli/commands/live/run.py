@@ -16,6 +16,7 @@ from edge.cli.views.terminal import enter_was_pressed, has_keys
 from edge.config import Config, load_config
 from edge.monitor.update import Update
 from edge.service.daemon import Daemon
+from edge.service.heap import share_one_heap
 from edge.service.imports.unused import leave_out_unused_libraries
 from edge.service.journal import LineWriter, logging_to_stderr
 from edge.service.systemd import Notifier
@@ -50,6 +51,7 @@ def command(config_path: Path | None, source: str | None, jsonl: bool, wait: boo
     faulthandler.enable()  # the watchdog's SIGABRT then shows where the loop hung
     config, notifier = with_source(load_config(config_path), source), Notifier()
     leave_out_unused_libraries(config)
+    share_one_heap()
     if wait is None:
         wait = config_path is not None or notifier.is_supervised
     desk = None
