@@ -27,6 +27,7 @@ _UNFITTED = ("rissa", "alert_model", "spindles")
 # The shipped weights rest on few drivers. So a fixed share of the weight goes to the one
 # detector that is insensitive to gain and contact.
 _LEADING, _LEADING_SHARE = "spindles", 0.7
+_NEW_PERSON_MARGIN = 0.1  # log odds: the others' usual level is that much higher in some people
 _NAMES = tuple(DETECTORS)
 
 
@@ -88,9 +89,10 @@ def _fit(
     weights[_NAMES.index(_LEADING)] += leading_share
     blends = [(t.times_s, np.nan_to_num(t.log_odds - usual) @ weights) for t in alert]
     # A few people's rare bursts set the fitted threshold, so quiet data could bring it far down.
-    # With the others as usual, the leading detector must at least reach its own 50.
+    # With the others as usual, the leading detector must at least pass its own 50.
     leading = _NAMES.index(_LEADING)
-    threshold = max(_threshold(blends), -float(weights[leading] * usual[leading]))
+    floor = _NEW_PERSON_MARGIN - float(weights[leading] * usual[leading])
+    threshold = max(_threshold(blends), floor)
     used = np.flatnonzero(weights)
     return Model(
         KIND,
