@@ -128,7 +128,7 @@ PYTHON
 # Versions with the same pins and extras share their libraries, so most upgrades need no network.
 build_libraries() {
   local pins=$checkout/deploy/requirements.txt names digest
-  mapfile -t names < <(wanted_extras)
+  read -ra names <<<"$(wanted_extras | xargs)"
   digest=$({ /usr/bin/python3 -V; cat "$pins"; wanted_extras; } | sha256sum)
   libraries=$prefix/libraries/${digest:0:12}
   [ ! -e "$libraries/complete" ] || return 0
