@@ -6,6 +6,7 @@ from collections import deque
 from types import ModuleType
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic_core import to_json
 
 from edge.detectors.base import Detector, Snapshot
@@ -70,8 +71,7 @@ def holds_nan(root: object) -> bool:
             if math.isnan(value):
                 return True
         elif isinstance(value, np.ndarray):
-            # The maximum is NaN if any element is, and `argmax` is the quickest way to it.
-            if value.dtype.kind == "f" and value.size and math.isnan(value.item(value.argmax())):
+            if value.dtype.kind == "f" and value.size and math.isnan(_maximum(value)):
                 return True
         elif id(value) not in seen and not isinstance(value, _CODE):
             seen.add(id(value))
@@ -81,3 +81,8 @@ def holds_nan(root: object) -> bool:
                 members = value if isinstance(value, dict) else getattr(value, "__dict__", {})
                 values += members.values()
     return False
+
+
+def _maximum(array: NDArray[np.floating]) -> float:
+    """NaN if any element is. `argmax` is the quickest, but copies a strided or read-only array."""
+    return array.item(array.argmax()) if array.flags.carray else float(array.max())

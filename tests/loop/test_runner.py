@@ -159,7 +159,7 @@ def test_a_detector_may_keep_nan_on_purpose_but_not_in_its_baseline():
 
 @pytest.mark.parametrize("value", [1.0, math.inf, math.nan])
 def test_nan_is_found_wherever_it_is(value):
-    for leaf in (value, np.float32(value), np.array([[0, value]])):
+    for leaf in (value, np.float32(value), np.array([[0, value]]), np.full((2, 3), value)[:, 1:]):
         root = SimpleNamespace(deep=[{"key": (deque([leaf]),)}], empty=np.zeros(0), module=np)
         root.cycle, root.flags = root, np.zeros(2, np.bool_)
         assert holds_nan(root) == math.isnan(value)
