@@ -24,6 +24,7 @@ SCALE = Scale(1.8e6 / 4096 / 2000, rails=(LOWEST, HIGHEST))
 
 _DEVICES = Path("/dev")
 _MAX_PAYLOAD = 169
+_RAW_HEADER = SYNC + bytes((4, RAW, 2))
 _EXTENDED = 0x55
 _OFF_SKIN = 200
 _TALLY_SLACK = 16  # a status frame this few samples late is only late
@@ -59,8 +60,11 @@ class ThinkGearDecoder(Decoder):
             end = at + 3 + length
             if length <= _MAX_PAYLOAD and end >= len(buffer):
                 break
-            if length <= _MAX_PAYLOAD and checksum(buffer[at + 3 : end]) == buffer[end]:
-                self._decode(buffer[at + 3 : end])
+            payload = buffer[at + 3 : end]
+            # One false header in 256 passes the checksum, and would swallow the packets behind it.
+            is_whole = length <= _MAX_PAYLOAD and checksum(payload) == buffer[end]
+            if is_whole and _RAW_HEADER not in payload:
+                self._decode(payload)
                 at = end + 1
             else:
                 at += 1

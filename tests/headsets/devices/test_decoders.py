@@ -157,6 +157,12 @@ def test_thinkgear_skips_unknown_rows_and_bad_checksums():
     assert joined(decode(ThinkGearDecoder(), [Message(data)])).tolist() == [[-2]]
 
 
+def test_thinkgear_keeps_the_packets_behind_a_false_header_whose_checksum_fits():
+    packets = b"".join(frame(bytes([0x80, 2, 0, value])) for value in range(20))
+    runs = decode(ThinkGearDecoder(), [Message(frame(packets) + frame(bytes([0x80, 2, 0, 20])))])
+    assert joined(runs).tolist() == [list(range(21))]
+
+
 def cyton_packet(number, value=0, aux=bytes(6), stop=0xC0):
     return Message(bytes([0xA0, number]) + value.to_bytes(3) * 8 + aux + bytes([stop]))
 
