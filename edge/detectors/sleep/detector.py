@@ -25,9 +25,10 @@ from hal.stream import StreamInfo
 # rear, quiet waking looks much like light sleep, and the alpha detectors warn sooner anyway.
 FOREHEAD_PRIOR, CENTRAL_PRIOR, REAR_PRIOR = -0.8, -1.9, -2.6
 CHANNEL_RANGE = (-4.0, 8.0)  # so that no one channel's certainty counts without limit
-# Light sleep is never sure, but it lasts, so the slow average gets this much more. Sway lasts too.
+# Light sleep is never sure, but it lasts, so the slow average gets this much more.
 # One channel alone gets most, since the quantile of several already leans towards sleep.
-SWAYING_GAIN, STILL_GAIN, LONE_GAIN = 0.5, 1.5, 1.8
+LASTING_GAIN, LONE_GAIN = 1.5, 1.8
+SWAY = -1.0  # where the electrodes share nothing
 QUICK_LIMIT, SUSTAINED_LIMIT = 3.5, 1.0  # of the averages, so that a warning ends soon on waking
 # Below this, evidence falls faster, or the network's wandering would hide the blend's first rise.
 AWAKE_BELOW, AWAKE_SLOPE = -1.0, 3.0
@@ -73,10 +74,10 @@ class Sleep(Detector):
         self._baseline = Baseline(len(info.channels), grid, LEVELS)
         self._priors = [_prior(name) for name in info.channels]
         surest = probe.surest_of_network(layers) + max(self._priors)
-        surest = max(min(surest, QUICK_LIMIT), min(surest + STILL_GAIN, SUSTAINED_LIMIT))
+        surest = max(min(surest, QUICK_LIMIT), min(surest + LASTING_GAIN, SUSTAINED_LIMIT))
         self.in_sleep = probe.reading_at(surest)
         self._pooled: float | None = None  # the network's latest log odds, over the channels
-        self._gain = STILL_GAIN
+        self._gain = LONE_GAIN if len(info.channels) == 1 else LASTING_GAIN
         self._quick = MovingAverage(grid, QUICK_S, CHANNEL_RANGE[0], QUICK_LIMIT)
         self._sustained = MovingAverage(grid, SUSTAINED_S, CHANNEL_RANGE[0], SUSTAINED_LIMIT)
         self._log_odds = CHANNEL_RANGE[0]
@@ -115,10 +116,9 @@ class Sleep(Detector):
         low, high = CHANNEL_RANGE
         by_channel = self._network.log_odds(features.statistics(usual_db)).tolist()
         pooled = _quantile([min(max(by_channel[r], low), high) + self._priors[r] for r in rows])
-        self._gain = LONE_GAIN if len(self._priors) == 1 else STILL_GAIN
-        # Far below the threshold the gain decides nothing, so sway is not looked for.
-        if len(rows) > 1 and pooled + STILL_GAIN > LEARN_BELOW:
-            self._gain = SWAYING_GAIN + (STILL_GAIN - SWAYING_GAIN) * stillness(frame, rows)
+        # Far below the threshold sway decides nothing, so it is not looked for.
+        if pooled + LASTING_GAIN > LEARN_BELOW:
+            pooled += SWAY * (1 - stillness(frame, rows))
         return pooled
 
     def relearn(self) -> None:
