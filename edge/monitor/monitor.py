@@ -180,7 +180,8 @@ class Monitor:
     def _assess(self, has_signal: bool) -> Assessment:
         fatigue, asleep, distraction = self._fusion.combine(self.readings)
         if not self._has_baseline and fatigue is not None:
-            self._has_baseline, self._judges_early = True, asleep and self._is_learning()
+            self._has_baseline = True
+            self._judges_early = self._reads_sleep() and self._is_learning()
         # A detector that is starting afresh must not end the warning that it raised.
         doubtful = not self._presence.looks_like_eeg
         if recovering := self._runner.recovering:
@@ -189,6 +190,11 @@ class Monitor:
         if fatigue is None and (self._has_baseline or self._all_have_failed()):
             self.assessment = self.assessment.after_learning()
         return self.assessment
+
+    def _reads_sleep(self) -> bool:
+        """Before any offset, which may hold a detector's first reading under the threshold."""
+        sure = (name for name, reading in self.readings.items() if reading.warns_of_sleep)
+        return self._fusion.can_warn(sure)
 
     def _is_learning(self) -> bool:
         """The wait is bounded, since a plug-in may keep no baseline at all."""

@@ -11,6 +11,7 @@ from edge.detectors.registry import DETECTORS
 from edge.monitor.monitor import Monitor
 from hal.stream import StreamInfo
 from tests.loop.scripted import ABSENT, ALERT, ASLEEP, EEG, Script
+from tests.loop.support import ASLEEP_UV, awake, first_warning_s, play, simulated_eeg, states
 
 MUSE = StreamInfo(256.0, ("TP9", "AF7", "AF8", "TP10"))
 
@@ -174,6 +175,16 @@ def test_after_a_warning_that_came_before_the_baseline_it_is_still_learning(trip
     learnt["learnt"] = 1
     assert drive.drive(1) == [(64.5, "alert", 0)]
     assert drive.monitor.snapshot()["detectors"] == {"fast": learnt}
+
+
+@pytest.mark.parametrize("offset", [0, -1])
+def test_an_offset_does_not_make_an_early_warning_pass_for_a_baseline(offset):
+    config = load_config({"fusion": {"offset": {"sleep": offset}}})
+    monitor = Monitor(StreamInfo(128.0, ("Fp1",)), config, unattended=True)
+    updates = play(monitor, simulated_eeg(20, amplitudes_uv=ASLEEP_UV), awake(40))
+    assert first_warning_s(updates) < 20
+    assert "alert" not in states(updates) and states(updates, 60) == {"learning"}
+    assert monitor.snapshot() is None
 
 
 def test_a_detector_that_keeps_no_baseline_is_not_waited_for_without_end(trip):
