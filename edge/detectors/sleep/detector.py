@@ -73,11 +73,11 @@ class Sleep(Detector):
         self._features = SleepFeatures(len(info.channels), grid)
         self._baseline = Baseline(len(info.channels), grid, LEVELS)
         self._priors = [_prior(name) for name in info.channels]
-        surest = probe.surest_of_network(layers) + max(self._priors)
-        surest = max(min(surest, QUICK_LIMIT), min(surest + LASTING_GAIN, SUSTAINED_LIMIT))
+        self._gain = LONE_GAIN if len(info.channels) == 1 else LASTING_GAIN
+        surest = probe.surest_of_network(layers) + _quantile(self._priors)
+        surest = max(min(surest, QUICK_LIMIT), min(surest + self._gain, SUSTAINED_LIMIT))
         self.in_sleep = probe.reading_at(surest)
         self._pooled: float | None = None  # the network's latest log odds, over the channels
-        self._gain = LONE_GAIN if len(info.channels) == 1 else LASTING_GAIN
         self._quick = MovingAverage(grid, QUICK_S, CHANNEL_RANGE[0], QUICK_LIMIT)
         self._sustained = MovingAverage(grid, SUSTAINED_S, CHANNEL_RANGE[0], SUSTAINED_LIMIT)
         self._log_odds = CHANNEL_RANGE[0]

@@ -107,6 +107,21 @@ def test_a_model_that_never_reads_sleep_is_named(tmp_path, model, part, spoilt):
     assert f"detectors.{name}.model" in faults(Monitor(MUSE, load_config(config)))["warning"]
 
 
+@pytest.mark.parametrize(
+    ("channels", "log_odds", "is_able"),
+    [(("Fp1", "C3", "C4", "O1", "O2"), 0.0, False), (("Fp1",), 0.0, True), (("Cz",), 0.3, True)],
+)
+def test_a_weak_sleep_model_is_judged_as_it_is_pooled(tmp_path, channels, log_odds, is_able):
+    model, path = shipped("sleep"), tmp_path / "model.json"
+    constant = {"weights_3": [[0]] * len(model["arrays"]["weights_3"]), "biases_3": [log_odds]}
+    path.write_text(json.dumps(model | {"arrays": model["arrays"] | constant}))
+    config = load_config({"detectors": {"sleep": {"model": str(path)}}})
+    monitor = Monitor(StreamInfo(128.0, channels), config, unattended=True)
+    assert (not faults(monitor)) == is_able
+    updates = play(monitor, awake(150).repeat(len(channels), axis=0))
+    assert (first_warning_s(updates) < 150) == is_able
+
+
 def test_a_ppca_model_whose_threshold_lies_just_beyond_its_mean_sleeper_can_warn(tmp_path):
     # As fitted to a real sleep onset, where it warns through about half of the sleep.
     fitted = shipped("ppca") | {"channels": ["TP9"], "arrays": {"covariances": [[[6.8]], [[0.26]]]}}
