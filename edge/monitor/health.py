@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from edge.detectors.base import WARNING_EVIDENCE, Detector
+from edge.detectors.base import WARNING_EVIDENCE, Detector, Reading
 from edge.dsp.frame import Frame
 from edge.monitor.fusion import Fusion
 from edge.monitor.runner import DetectorRunner
@@ -186,8 +186,8 @@ class Health:
 
 def _is_weakened(detector: Detector) -> bool:
     """Whether its settings or its model make it read a sleeper lower than its class does."""
-    own, usual = detector.in_sleep, type(detector).in_sleep
-    return own is not None and usual is not None and own.evidence < usual.evidence
+    own, usual = detector.in_sleep, type(detector).in_sleep  # a plug-in's may be a property
+    return own is not None and isinstance(usual, Reading) and own.evidence < usual.evidence
 
 
 def _electrode_fault(channels: tuple[str, ...], frame: Frame) -> Fault:

@@ -81,6 +81,11 @@ def test_a_detector_that_its_own_settings_weaken_has_them_named(monkeypatch):
     assert "with detectors.rissa.warn_factor as set, sleep reaches only 20" in message
 
 
+def test_a_detector_may_give_its_reading_of_sleep_as_a_property(trip):
+    drive = trip({"fast": Script(in_sleep=property(lambda _: Reading(0, 20)))})
+    assert "cannot warn of sleep" in faults(drive.monitor)["warning"]
+
+
 def shipped(name):
     return json.loads(shipped_path(name).read_text())
 
