@@ -9,6 +9,12 @@ from numpy.typing import NDArray
 
 Point = NDArray[np.float64]  # x to the right ear, y to the nose, z to the vertex
 
+# The usual electrodes of a headset, which its live driver and the readers of its files assume.
+CYTON_SITES = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
+DAISY_SITES = (*CYTON_SITES, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
+GANGLION_SITES = ("Fp1", "Fp2", "O1", "O2")  # our choice: it has no usual ones
+MUSE_SITES = ("TP9", "AF7", "AF8", "TP10")
+
 # Rows from the nose (positive) to the neck, in steps of 10% of the nasion-inion arc.
 _ROWS = {
     "Fp": 4, "AF": 3, "F": 2, "FC": 1, "FT": 1, "C": 0, "T": 0,

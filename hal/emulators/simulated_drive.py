@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hal.montage import position
+from hal.montage import CYTON_SITES, position
 from hal.stream import Block, Floats, StreamInfo
 
 RATE_HZ = 250
-CHANNELS = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")  # the Cyton's usual montage
 _BANDS_HZ = ((0.5, 4.0), (4.0, 8.0), (9.0, 11.0), (13.0, 45.0))
-_LOOSE_ROW = CHANNELS.index("C4")
+_LOOSE_ROW = CYTON_SITES.index("C4")
 _MAX_RHYTHM_SAMPLES = 1_000_000  # of all channels; a larger drive repeats them, to fit on a Pi
 
 
@@ -51,7 +50,7 @@ class SimulatedDrive:
     duration_s = sum(scene.seconds for scene in SCENES)
 
     def __init__(
-        self, seed: int = 0, channels: tuple[str, ...] = CHANNELS, rate_hz: int = RATE_HZ
+        self, seed: int = 0, channels: tuple[str, ...] = CYTON_SITES, rate_hz: int = RATE_HZ
     ) -> None:
         self.info = StreamInfo(rate_hz, channels, has_motion=True, device="simulation")
         self._seed, self._rate_hz = seed, rate_hz

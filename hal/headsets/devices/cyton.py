@@ -19,6 +19,7 @@ from hal.headsets.connect import used_inputs
 from hal.headsets.decoder import Counter, Decoder, HeldMotion, Scale, int24s
 from hal.headsets.settings import HeadsetSections
 from hal.headsets.transports.serial_link import SerialLink, only_port
+from hal.montage import CYTON_SITES, DAISY_SITES
 from hal.serial_port import SerialPort, usb_ports
 
 log = logging.getLogger(__name__)
@@ -249,7 +250,7 @@ CYTON = HeadsetSpec(
     name="cyton",
     title="Cyton",
     rate_hz=PACKET_HZ,
-    montage=("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2"),
+    montage=CYTON_SITES,
     has_motion=True,
     link=partial(CytonLink, daisy=False),
     find=_find,
@@ -260,7 +261,7 @@ DAISY = replace(
     name="daisy",
     title="Cyton + Daisy",
     rate_hz=PACKET_HZ / 2,
-    montage=(*CYTON.montage, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4"),
+    montage=DAISY_SITES,
     link=partial(CytonLink, daisy=True),
     find=lambda scan: [],  # the Cyton's handshake finds both
 )

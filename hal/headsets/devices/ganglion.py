@@ -10,6 +10,7 @@ from hal.headsets.base import Advertisement, FoundDevice, HeadsetSpec, Scan
 from hal.headsets.decoder import Counter, Decoder, HeldMotion, Scale, bit_fields, int24s
 from hal.headsets.interpolator import REACH, Interpolator
 from hal.headsets.transports.ble import BleLink
+from hal.montage import GANGLION_SITES
 
 SERVICE = "0000fe84-0000-1000-8000-00805f9b34fb"
 NOTIFY, WRITE = (f"2d30c08{n}-f39f-4ce6-923f-3484ea480596" for n in (2, 3))
@@ -182,7 +183,7 @@ GANGLION = HeadsetSpec(
     name="ganglion",
     title="Ganglion",
     rate_hz=RATE_HZ,
-    montage=("Fp1", "Fp2", "O1", "O2"),
+    montage=GANGLION_SITES,
     has_motion=True,
     link=GanglionLink,
     find=_find,

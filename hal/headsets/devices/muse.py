@@ -10,6 +10,7 @@ from hal.errors import DeviceError
 from hal.headsets.base import Advertisement, FoundDevice, HeadsetSpec, Scan
 from hal.headsets.devices import muse_packets as muse
 from hal.headsets.transports.ble import BleLink
+from hal.montage import MUSE_SITES
 
 KEEP_ALIVE_S = 10.0  # some headbands hang up after minutes without a command
 _REPLY_S = 1.0
@@ -103,7 +104,7 @@ MUSE = HeadsetSpec(
     name="muse",
     title="Muse",
     rate_hz=muse.RATE_HZ,
-    montage=("TP9", "AF7", "AF8", "TP10"),
+    montage=MUSE_SITES,
     has_motion=True,
     link=MuseLink,
     find=_find,

@@ -5,19 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hal.montage import CYTON_SITES, DAISY_SITES, GANGLION_SITES, MUSE_SITES
 from hal.recordings.formats.csv.clocks import Clocks, find_clocks
 from hal.recordings.formats.csv.header import TableHead
-from hal.recordings.formats.csv.plain import (
-    ACCEL,
-    CYTON,
-    DAISY,
-    GANGLION,
-    GYRO,
-    MUSE,
-    UNICORN,
-    on_board,
-    plain,
-)
+from hal.recordings.formats.csv.plain import ACCEL, GYRO, UNICORN, on_board, plain
 from hal.recordings.signals.columns import Dialect
 from hal.recordings.timing.estimate import COMMON_RATES_HZ, unix_unit
 
@@ -48,14 +39,14 @@ _BRAINBIT = _sites("T7 T8 O1 O2")
 _SYNTHETIC = _Board("synthetic board", 30, (250.0,), (*UNICORN, *_sites("F5 F7 F3 F1 F2 F4 F6 F8")))
 # From the board descriptions of BrainFlow 5.24.
 _BOARDS = (
-    _Board("Cyton", 22, _CYTON_HZ, CYTON, ACCEL),
-    _Board("Cyton and Daisy", 30, (125.0, *_CYTON_HZ), DAISY, ACCEL),
-    _Board("Ganglion", 13, _GANGLION_HZ, GANGLION, ACCEL),
-    _Board("Ganglion", 23, _GANGLION_HZ, GANGLION, ACCEL),
-    _Board("NTL", 23, (250.0,), CYTON, ACCEL),
-    _Board("Muse", 5, (256.0,), MUSE),
-    _Board("Muse", 6, (256.0,), MUSE),
-    _Board("Muse S Athena", 9, (256.0,), MUSE),
+    _Board("Cyton", 22, _CYTON_HZ, CYTON_SITES, ACCEL),
+    _Board("Cyton and Daisy", 30, (125.0, *_CYTON_HZ), DAISY_SITES, ACCEL),
+    _Board("Ganglion", 13, _GANGLION_HZ, GANGLION_SITES, ACCEL),
+    _Board("Ganglion", 23, _GANGLION_HZ, GANGLION_SITES, ACCEL),
+    _Board("NTL", 23, (250.0,), CYTON_SITES, ACCEL),
+    _Board("Muse", 5, (256.0,), MUSE_SITES),
+    _Board("Muse", 6, (256.0,), MUSE_SITES),
+    _Board("Muse S Athena", 9, (256.0,), MUSE_SITES),
     _Board("Unicorn", 17, (250.0,), UNICORN, (*ACCEL, *GYRO), first_eeg=0),
     _Board("Enophone", 5, (250.0,), _sites("A2 A1 C4 C3")),
     _Board("BrainBit", 6, (250.0,), _BRAINBIT),
@@ -72,7 +63,7 @@ _BOARDS = (
         (),
         9,
     ),
-    _Board("PiEEG", 9, (250.0,), CYTON),
+    _Board("PiEEG", 9, (250.0,), CYTON_SITES),
     _Board("OB5000", 9, (250.0,), _numbered(8)),
     _Board("Synchroni", 9, (250.0,), _numbered(8)),
     _Board("Synchroni", 4, (250.0,), _numbered(2)),

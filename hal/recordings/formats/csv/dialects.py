@@ -5,25 +5,16 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from hal.errors import RecordingError
+from hal.montage import CYTON_SITES, DAISY_SITES, GANGLION_SITES, MUSE_SITES
 from hal.recordings.formats.csv.brainflow import headerless
 from hal.recordings.formats.csv.clocks import find_clocks
 from hal.recordings.formats.csv.header import TableHead
-from hal.recordings.formats.csv.plain import (
-    ACCEL,
-    CYTON,
-    DAISY,
-    GANGLION,
-    MUSE,
-    MUSE_RANGE_UV,
-    UNICORN,
-    on_board,
-    plain,
-)
+from hal.recordings.formats.csv.plain import ACCEL, MUSE_RANGE_UV, UNICORN, on_board, plain
 from hal.recordings.signals.columns import Dialect
 from hal.recordings.signals.layout import label_key
 from hal.recordings.timing.estimate import unix_unit
 
-_OPENBCI_MONTAGES = {4: GANGLION, 8: CYTON, 16: DAISY}
+_OPENBCI_MONTAGES = {4: GANGLION_SITES, 8: CYTON_SITES, 16: DAISY_SITES}
 _OPENBCI_TITLE = re.compile(r"^\W*[%*] ?(OpenBCI|OBCI|First Column = SampleIndex)", re.I | re.M)
 _MUSELSL_RANGE_UV = (-1000.0, 999.512)
 _EMOTIV_MIDSCALE_UV = 4200.0
@@ -103,7 +94,7 @@ def _mind_monitor(head: TableHead) -> Dialect | None:
 
 def _muselsl(head: TableHead) -> Dialect | None:
     names = set(_label_keys(head))
-    if not {"TIMESTAMPS", *MUSE} <= names or len(names) > 9:
+    if not {"TIMESTAMPS", *MUSE_SITES} <= names or len(names) > 9:
         return None
     return replace(
         plain(head), format="muselsl", usual_rates_hz=(256.0,), ranges=[_MUSELSL_RANGE_UV]

@@ -11,10 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from hal.errors import RecordingError
+from hal.montage import MUSE_SITES
 from hal.recordings.assembly import assemble
 from hal.recordings.formats.csv.cells import NumberFormat
 from hal.recordings.formats.csv.lines import Lines
-from hal.recordings.formats.csv.plain import ACCEL, GYRO, MUSE, MUSE_RANGE_UV
+from hal.recordings.formats.csv.plain import ACCEL, GYRO, MUSE_RANGE_UV
 from hal.recordings.recording import CUT_SHORT, Hints, Recording
 from hal.recordings.signals.columns import Batch, Dialect, Selection
 
@@ -56,7 +57,7 @@ def open_muse_player(path: Path, hints: Hints) -> Recording:
         rate_hz=float(stated[1]) if stated else None,
         usual_rates_hz=(220.0, 256.0, 500.0),
         counter_column=len(labels) - 1,
-        board=dict(enumerate(MUSE, _FIRST_EEG)),
+        board=dict(enumerate(MUSE_SITES, _FIRST_EEG)),
         not_eeg=[0],
         spare=[1],
         uv_per_value=1.0,
@@ -79,7 +80,7 @@ def _rows(path: Path, source: str, notices: list[str]) -> Iterator[list[float]]:
             continue
         spelling = NumberFormat(match[2], decimal_comma="," in match[1])
         values = [_number(cell, spelling) for cell in spelling.split(match[4])[:4]]
-        if kind == "eeg" and len(values) == len(MUSE):
+        if kind == "eeg" and len(values) == len(MUSE_SITES):
             yield [_number(match[1], spelling), math.nan, *values, *motion, count]
             motion, count = [math.nan] * 6, count + 1
         elif kind in _SENSORS and len(values) >= 3:

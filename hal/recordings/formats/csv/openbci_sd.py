@@ -14,9 +14,10 @@ from pathlib import Path
 import numpy as np
 
 from hal.errors import RecordingError
+from hal.montage import CYTON_SITES, DAISY_SITES
 from hal.recordings.assembly import assemble
 from hal.recordings.formats.csv.lines import Lines
-from hal.recordings.formats.csv.plain import ACCEL, CYTON, DAISY
+from hal.recordings.formats.csv.plain import ACCEL
 from hal.recordings.recording import Hints, Recording
 from hal.recordings.signals.columns import Batch, Dialect, Selection
 
@@ -43,7 +44,7 @@ def is_sd_card(lines: Sequence[str]) -> bool:
 
 def open_sd_card(path: Path, hints: Hints) -> Recording:
     first = next(item for item in _items(path) if isinstance(item, re.Match))
-    montage = CYTON if first[2].count(",") == len(CYTON) else DAISY
+    montage = CYTON_SITES if first[2].count(",") == len(CYTON_SITES) else DAISY_SITES
     rate_hz = hints.rate_hz or _find_rate(path)
     dialect = Dialect(
         format="OpenBCI SD card",

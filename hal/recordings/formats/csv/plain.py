@@ -4,15 +4,12 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from hal.montage import CYTON_SITES, DAISY_SITES
 from hal.recordings.formats.csv.clocks import Clocks, find_clocks
 from hal.recordings.formats.csv.header import TableHead
 from hal.recordings.signals.columns import Dialect
 from hal.recordings.signals.units import unit_in_label
 
-CYTON = ("Fp1", "Fp2", "C3", "C4", "P7", "P8", "O1", "O2")
-DAISY = (*CYTON, "F7", "F8", "F3", "F4", "T7", "T8", "P3", "P4")
-GANGLION = ("Fp1", "Fp2", "O1", "O2")  # it has no usual one: this is the live driver's
-MUSE = ("TP9", "AF7", "AF8", "TP10")
 UNICORN = ("Fz", "C3", "Cz", "C4", "Pz", "PO7", "Oz", "PO8")
 MUSE_RANGE_UV = (0.0, 1682.815)  # as Muse's own library gives it
 ACCEL = ("Accel X", "Accel Y", "Accel Z")
@@ -48,6 +45,6 @@ def plain(
 
 def on_board(dialect: Dialect, montage: Sequence[str], first: int = 1) -> Dialect:
     board = dict(enumerate(montage, first))
-    is_cyton = montage in (CYTON, DAISY)
+    is_cyton = montage in (CYTON_SITES, DAISY_SITES)
     ranges = _CYTON_RANGES_UV * is_cyton
     return replace(dialect, board=board, uv_per_value=1.0, ranges=ranges, needs_names=False)
