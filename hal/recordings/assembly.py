@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hal.recordings.recording import Hints, Recording
 from hal.recordings.signals import units
@@ -127,7 +126,7 @@ class _SampleAndHold:
     def __init__(self, rows: int, longest: int) -> None:
         self._earlier: Doubles = np.full((rows, longest), np.nan)
 
-    def fill(self, values: Doubles) -> NDArray[np.float64]:
+    def fill(self, values: Doubles) -> Doubles:
         longest = self._earlier.shape[1]
         both = np.concatenate([self._earlier, values], axis=1)
         self._earlier = both[:, -longest:]

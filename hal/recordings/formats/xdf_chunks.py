@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from hal.errors import RecordingError
 from hal.recordings.limits import MAX_CHUNK_BYTES, check_signal_count
 from hal.recordings.unpack import CutShortError
+from hal.stream import Doubles
 
 MARK = b"XDF:"
 _TYPES = {
@@ -95,9 +96,7 @@ def parse_header(stream_id: int, content: bytes) -> Stream:
     )
 
 
-def parse_numbers(
-    stream: Stream, content: bytes
-) -> Iterator[tuple[NDArray[np.float64], NDArray[np.float64]]]:
+def parse_numbers(stream: Stream, content: bytes) -> Iterator[tuple[Doubles, Doubles]]:
     """In pieces: timestamps (n,), NaN where the file leaves one out, and values (channels, n)."""
     count, at = _read_length(content, 0)
     value = np.dtype((_TYPES[stream.value_type], (len(stream.labels),)))
@@ -141,7 +140,7 @@ def parse_markers(stream: Stream, content: bytes) -> Iterator[tuple[float, str]]
                 yield stamp, content[start:at].decode(errors="replace")
 
 
-def _as_floats(samples: NDArray[np.generic]) -> NDArray[np.float64]:
+def _as_floats(samples: NDArray[np.generic]) -> Doubles:
     with np.errstate(invalid="ignore"):  # damaged bytes can spell a signalling NaN
         values = samples.T.astype(np.float64)
     values[~(np.abs(values) < 1e15)] = np.nan

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from hal.recordings.timing.line import Times
+from hal.stream import Doubles
 
 _RESET_S = 1.0  # a larger change between two offsets is no drift
 _FASTEST_DRIFT = 1e-3
@@ -48,7 +48,7 @@ class Synchroniser:
         self._runs, self._at = offsets.runs, 0
         self._last_s = np.nan
 
-    def apply(self, stamps: Times) -> Times:
+    def apply(self, stamps: Doubles) -> Doubles:
         moved, done = stamps.copy(), 0
         while self._runs and done < len(stamps):
             run, end = self._runs[self._at], done + self._in_this_run(stamps[done:])
@@ -60,7 +60,7 @@ class Synchroniser:
             done = end
         return moved
 
-    def _in_this_run(self, stamps: Times) -> int:
+    def _in_this_run(self, stamps: Doubles) -> int:
         if self._at + 1 == len(self._runs):
             return len(stamps)
         run, following = self._runs[self._at : self._at + 2]
@@ -71,7 +71,7 @@ class Synchroniser:
         return int(is_later.argmax()) if is_later.any() else len(stamps)
 
 
-def _fit(times: Times, offsets: Times) -> _Run:
+def _fit(times: Doubles, offsets: Doubles) -> _Run:
     """Huber's regression, since a busy network delays some measurements."""
     x, level = times - times[0], float(np.median(offsets))
     y, weights, start, drift = offsets - level, np.ones(len(times)), 0.0, 0.0

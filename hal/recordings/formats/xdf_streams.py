@@ -25,9 +25,8 @@ from hal.recordings.signals.columns import Batch, rebatch
 from hal.recordings.signals.layout import site_name
 from hal.recordings.signals.units import microvolts_per
 from hal.recordings.timing.estimate import CRYSTAL_ERROR, measure
-from hal.recordings.timing.line import Times
 from hal.recordings.unpack import CutShortError
-from hal.stream import MIN_RATE_HZ
+from hal.stream import MIN_RATE_HZ, Doubles
 
 _CLOCK_OFFSET = struct.Struct("<dd")
 _OPENING_SAMPLES = 2048
@@ -56,7 +55,7 @@ class XdfFile:
             self.cut_short = True
         self._offsets = {stream.id: ClockOffsets(measured[stream.id]) for stream in self.streams}
 
-    def numbers(self, stream: Stream) -> Iterator[tuple[Times, Times]]:
+    def numbers(self, stream: Stream) -> Iterator[tuple[Doubles, Doubles]]:
         """Timestamps and values. A timestamp that is left out is one period after the last."""
         last_s, period_s = np.nan, 1 / stream.rate_hz if stream.rate_hz else 0.0
         clock = Synchroniser(self._offsets[stream.id])
@@ -148,7 +147,7 @@ def _rank(file: XdfFile, stream: Stream) -> tuple[float, ...]:
     return is_fast, bool(len(sizes)), likeness + 2 * says_eeg(stream), is_typed, rate_hz
 
 
-def _is_smooth(values: Times) -> bool:
+def _is_smooth(values: Doubles) -> bool:
     """EEG has more power at low frequencies than a sensor's white noise, whose steps are √2."""
     values = values[np.isfinite(values).all(axis=1)]
     if values.shape[1] < 3 or not len(values):

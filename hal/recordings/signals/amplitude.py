@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from hal.recordings.recording import Hints
 from hal.recordings.signals.units import UNIT_CURE
+from hal.stream import Doubles
 
 _SMALLEST_UV = 0.2  # RMS; an amplifier's own noise is more
 _LARGEST_UV = 150.0  # RMS of the quietest channel, without drift and mains; deep sleep has 60
@@ -52,7 +53,7 @@ def doubts_unit(notices: Sequence[str]) -> bool:
     return any(_ODD_SIZE in notice for notice in notices)
 
 
-def amplitudes(stretches: Sequence[NDArray[np.floating]], rate_hz: float) -> NDArray[np.float64]:
+def amplitudes(stretches: Sequence[NDArray[np.floating]], rate_hz: float) -> Doubles:
     """The RMS of a typical half second, without drift and mains, of each row that is not flat."""
     length = min(max(round(rate_hz / 2), 16), max(some.shape[1] for some in stretches))
     if length < 16:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
+
+from hal.stream import Doubles, Mask
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,15 @@ class Selection:
 
 @dataclass(frozen=True)
 class Batch:
-    values: NDArray[np.float64]  # (selected columns, n), the EEG first; NaN for an empty cell
-    times: NDArray[np.float64] | None = None  # (n,), in the file's own unit
-    counts: NDArray[np.float64] | None = None  # (n,), of the sample counter
+    values: Doubles  # (selected columns, n), the EEG first; NaN for an empty cell
+    times: Doubles | None = None  # (n,), in the file's own unit
+    counts: Doubles | None = None  # (n,), of the sample counter
 
     @property
     def length(self) -> int:
         return int(self.values.shape[1])
 
-    def take(self, rows: NDArray[np.bool_]) -> "Batch":
+    def take(self, rows: Mask) -> "Batch":
         times, counts = (None if a is None else a[rows] for a in (self.times, self.counts))
         return Batch(self.values[:, rows], times, counts)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.recordings.timing.line import Times
+from hal.stream import Doubles
 
 _FEWEST_STEPS = 8
 _LARGEST_PACKET = 64  # samples; longer runs of one number are seconds, epochs or trials
@@ -30,7 +30,7 @@ class Counter:
         turn = (self.modulus or 0) // self.step * self.packet
         return turn if turn > _LARGEST_PACKET else None
 
-    def lost_before(self, counts: Times, allowed: Times | None = None) -> NDArray[np.int64]:
+    def lost_before(self, counts: Doubles, allowed: Doubles | None = None) -> NDArray[np.int64]:
         """The samples lost before each row but the first. `allowed` caps them, in samples."""
         steps = np.nan_to_num(np.diff(counts), nan=self.step)
         if self.modulus:
@@ -48,7 +48,7 @@ class Counter:
         whole: NDArray[np.int64] = lost.astype(np.int64)
         return whole
 
-    def most_lost(self, seconds: Times, rate_hz: float) -> Times:
+    def most_lost(self, seconds: Doubles, rate_hz: float) -> Doubles:
         """The samples that can have been lost between timestamps, which may come in bursts."""
         steps_s = np.diff(seconds)
         pieces = np.array_split(np.nan_to_num(steps_s), max(1, int(len(steps_s) / rate_hz)))
@@ -60,7 +60,7 @@ class Counter:
         return np.nan_to_num((1.02 * steps_s.clip(0) + burst_s + _SLACK_S) * rate_hz, nan=np.inf)
 
 
-def find_counter(values: Times) -> Counter | None:
+def find_counter(values: Doubles) -> Counter | None:
     """How these first values of a column count, if they do."""
     values = values[np.isfinite(values)]
     steps = np.diff(values)
@@ -80,7 +80,7 @@ def find_counter(values: Times) -> Counter | None:
     return Counter(step, packet, modulus)
 
 
-def _modulus(values: Times, step: int) -> int | None:
+def _modulus(values: Doubles, step: int) -> int | None:
     wraps = np.flatnonzero(np.diff(values) < 0)
     if not len(wraps):
         return None

@@ -12,7 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from hal.recordings.timing.line import Times, fit_line, rough_period
+from hal.recordings.timing.line import fit_line, rough_period
+from hal.stream import Doubles
 
 COMMON_RATES_HZ = (
     100, 125, 128, 160, 200, 220, 250, 256, 300, 400, 500, 512, 600, 800, 1000, 1024, 1200, 1600,
@@ -51,7 +52,7 @@ class Measured:
 
 
 def measure(
-    times: Times,
+    times: Doubles,
     index: NDArray[np.int64] | None = None,
     unit_s: float | None = None,
     stated_hz: float | None = None,
@@ -77,7 +78,7 @@ def measure(
     return measured
 
 
-def _unit_between_pauses(times: Times) -> float | None:
+def _unit_between_pauses(times: Doubles) -> float | None:
     """Several long pauses stretch the rough period, and so mislead the guess at the unit."""
     steps = np.diff(times)
     is_pause = np.abs(steps) > 1000 * np.median(np.abs(steps[steps != 0]))
@@ -88,7 +89,7 @@ def _unit_between_pauses(times: Times) -> float | None:
     return None
 
 
-def _measure_in(times: Times, at: Times, rough: float, unit_s: float) -> Measured | None:
+def _measure_in(times: Doubles, at: Doubles, rough: float, unit_s: float) -> Measured | None:
     seconds, rough_s = times * unit_s, rough * unit_s
     steps_s = np.diff(seconds)
     is_gap = np.abs(steps_s) > _LONGEST_BURST_S
@@ -112,7 +113,7 @@ def _measure_in(times: Times, at: Times, rough: float, unit_s: float) -> Measure
     return steps if steps.nearest(COMMON_RATES_HZ) or is_lossy else line
 
 
-def _best_line(seconds: Times, at: Times, rough_s: float, unit_s: float) -> Measured | None:
+def _best_line(seconds: Doubles, at: Doubles, rough_s: float, unit_s: float) -> Measured | None:
     def fitted(stretch_s: float, least_break_s: float) -> Measured | None:
         period_s, stray_s, span_s = fit_line(seconds, at, rough_s, stretch_s, least_break_s)
         if not period_s > 1e-9:
@@ -151,7 +152,7 @@ def unix_unit(stamp: float) -> float | None:
     return next((unit_s for unit_s in _UNITS_S if 1e9 < stamp * unit_s < 4e9), None)
 
 
-def _guess_units(times: Times, period: float, stated_hz: float | None) -> list[float]:
+def _guess_units(times: Doubles, period: float, stated_hz: float | None) -> list[float]:
     """The units that the stamps may be in, the likeliest first."""
     steps = np.diff(times)
     unix_s = unix_unit(float(np.median(times)))
@@ -173,7 +174,7 @@ def _guess_units(times: Times, period: float, stated_hz: float | None) -> list[f
     return [unit_s, *(larger for larger in _UNITS_S[::-1] if larger > unit_s)]
 
 
-def _regular_step(steps_s: Times) -> float | None:
+def _regular_step(steps_s: Doubles) -> float | None:
     """The mean of the usual steps, if most are alike."""
     usual = float(np.median(steps_s)) if len(steps_s) >= _FEWEST_STAMPS else 0.0
     if usual <= 0:

@@ -13,9 +13,8 @@ from hal.recordings.limits import check_duration
 from hal.recordings.signals.blocks import Positions
 from hal.recordings.signals.columns import Batch
 from hal.recordings.timing.counter import Counter
-from hal.recordings.timing.line import Times
 from hal.recordings.timing.rates import Clock
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 _COMPARED_S = 2.0  # on each side of a step; a Cyton's bursts are half a second apart
 _SHORTEST_GAP_S = (0.1, 0.25)  # that jittery timestamps can show, from mild jitter to bursts
@@ -36,7 +35,7 @@ class Positioner:
         self._packet = counter.packet if counter else 1
         self._span = round(_COMPARED_S * clock.rate_hz)
         self._end, self._set_back_s = 0, 0.0
-        self._past: Times = np.empty(0)
+        self._past: Doubles = np.empty(0)
         self._floor = self._last_count = np.nan
         self.unaccounted_s = 0.0  # time that the timestamps show and the positions do not
         self.lost_in_small_gaps = 0  # samples, by the counter or by following the stamps
@@ -87,7 +86,7 @@ class Positioner:
         self._last_count = batch.counts[-1]
         return steps <= counter.step
 
-    def _lost_before(self, ahead: Times, length: int, ran_on: Mask) -> Positions:
+    def _lost_before(self, ahead: Doubles, length: int, ran_on: Mask) -> Positions:
         lost = np.zeros(length, np.int64)
         lateness = _fill_unknown(np.concatenate([self._past, ahead]))
         first, end = len(self._past), len(self._past) + length
@@ -127,7 +126,7 @@ class Positioner:
             self.clock_steps_s += gap_s
         return 0 if ran_on else samples
 
-    def _undo_steps_back(self, lateness: Times, first: int, end: int, jitter_s: float) -> None:
+    def _undo_steps_back(self, lateness: Doubles, first: int, end: int, jitter_s: float) -> None:
         """Otherwise a clock that was set back would hide the gaps near it."""
         steps_s, least_s = np.diff(lateness, prepend=lateness[0]), _SHORTEST_GAP_S[1] + 2 * jitter_s
         for at in (first + np.flatnonzero(steps_s[first:] < -least_s)).tolist():
@@ -137,7 +136,7 @@ class Positioner:
                 lateness[at:] -= steps_s[at]
                 self._set_back_s -= steps_s[at] * (at < end)
 
-    def _creep(self, lateness: Times, length: int) -> Positions:
+    def _creep(self, lateness: Doubles, length: int) -> Positions:
         """The samples to put in before each one, so that the least lateness ahead stays level."""
         floors = _least_ahead(lateness, self._span)[:length]
         if np.isnan(self._floor):
@@ -145,7 +144,7 @@ class Positioner:
         behind = np.maximum.accumulate(floors - self._floor) * self._rate_hz
         return np.diff(behind.clip(0, 1e12) // 1, prepend=0).astype(np.int64)
 
-    def _jitter(self, lateness: Times) -> float:
+    def _jitter(self, lateness: Doubles) -> float:
         """The largest step of a typical second."""
         steps = np.diff(lateness, prepend=lateness[0]) * self._rate_hz
         # Exact timestamps are not jittery for having lost samples in every second.
@@ -156,7 +155,7 @@ class Positioner:
         seconds = np.array_split(np.abs(steps), max(1, int(len(steps) / self._rate_hz)))
         return float(np.median([second.max() for second in seconds])) / self._rate_hz
 
-    def _lasting_part(self, lateness: Times, at: int, step_s: float, jitter_s: float) -> float:
+    def _lasting_part(self, lateness: Doubles, at: int, step_s: float, jitter_s: float) -> float:
         before = lateness[max(0, at - self._span) : at]
         floor = max(before.min(), np.median(before) - jitter_s)  # a stray early stamp is no floor
         after = lateness[at : at + max(self._span, round(min(3 * step_s, 60) * self._rate_hz))]
@@ -165,7 +164,7 @@ class Positioner:
         return float(min(step_s, after.min() - floor))
 
 
-def _least_ahead(values: Times, span: int) -> Times:
+def _least_ahead(values: Doubles, span: int) -> Doubles:
     """The minimum of each value and the `span` or so after it."""
     least, reach = values.copy(), 1
     while reach < min(span, len(values)):
@@ -174,11 +173,11 @@ def _least_ahead(values: Times, span: int) -> Times:
     return least
 
 
-def _fill_unknown(lateness: Times) -> Times:
+def _fill_unknown(lateness: Doubles) -> Doubles:
     """A sample with no timestamp is as late as the one before it."""
     known = np.isfinite(lateness)
     if not known.any():
         return np.zeros_like(lateness)
     last_known = np.maximum.accumulate(np.where(known, np.arange(len(known)), known.argmax()))
-    filled: Times = lateness[last_known]
+    filled: Doubles = lateness[last_known]
     return filled

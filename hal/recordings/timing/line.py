@@ -3,12 +3,11 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-Times = NDArray[np.float64]
+from hal.stream import Doubles
 
 
-def rough_period(times: Times, at: Times) -> float:
+def rough_period(times: Doubles, at: Doubles) -> float:
     """In the stamps' own unit, and right within a factor of about two."""
     moved = np.flatnonzero(np.diff(times))
     if len(moved) < 2:
@@ -18,12 +17,12 @@ def rough_period(times: Times, at: Times) -> float:
     return float(np.quantile(_slopes(times, at, lag), 0.4, method="higher"))
 
 
-def _slopes(times: Times, at: Times, lag: int) -> Times:
+def _slopes(times: Doubles, at: Doubles, lag: int) -> Doubles:
     return (times[lag:] - times[:-lag]) / np.maximum(at[lag:] - at[:-lag], 1)
 
 
 def fit_line(
-    times: Times, at: Times, period_s: float, stretch_s: float, least_break_s: float
+    times: Doubles, at: Doubles, period_s: float, stretch_s: float, least_break_s: float
 ) -> tuple[float, float, float]:
     """The period, how far the least late stamps stray from their line, and the line's length."""
     ends = np.flatnonzero(np.diff(times) > period_s / 4)  # the last sample of each burst
@@ -43,7 +42,7 @@ def fit_line(
 
 
 def _fit_between_breaks(
-    times: Times, at: Times, least_break_s: float
+    times: Doubles, at: Doubles, least_break_s: float
 ) -> tuple[float, float, float]:
     """Least squares, with one slope for all and an offset for each run between two breaks."""
     slopes, lengths = _slopes(times, at, 1), np.diff(at)

@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from hal.recordings.signals.columns import Batch
 from hal.recordings.timing.estimate import CRYSTAL_ERROR, measure
-from hal.recordings.timing.line import Times
-from hal.stream import Mask
+from hal.stream import Doubles, Mask
 
 _REMEMBERED = 4096  # rows; a recorder that saves overlapping buffers goes back less far
 _MOST_COPIES = 4
@@ -87,12 +86,12 @@ class RepeatFilter:
         return is_copy[first:] if key is None else is_copy[first:] & np.isfinite(key)
 
 
-def _same_as_previous(values: Times) -> Mask:
+def _same_as_previous(values: Doubles) -> Mask:
     same: Mask = (values[:, 1:] == values[:, :-1]).all(axis=0)
     return same
 
 
-def _hashes(rows: Sequence[Times]) -> NDArray[np.uint64]:
+def _hashes(rows: Sequence[Doubles]) -> NDArray[np.uint64]:
     hashes = np.zeros(len(rows[0]), np.uint64)
     for row in rows:
         hashes = (hashes ^ np.ascontiguousarray(row, np.float64).view(np.uint64)) * _MIX

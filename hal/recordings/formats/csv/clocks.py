@@ -11,8 +11,8 @@ from hal.recordings.signals.columns import Batch
 from hal.recordings.signals.layout import label_key, site_name
 from hal.recordings.timing.counter import Counter, find_counter
 from hal.recordings.timing.estimate import COMMON_RATES_HZ, Measured, measure, unix_unit
-from hal.recordings.timing.line import Times
 from hal.recordings.timing.timeline import measure_counted
+from hal.stream import Doubles
 
 _TIME_LABELS = (
     re.compile(r"TIME(STAMP)?S?"),
@@ -94,20 +94,20 @@ def _time_rank(key: str) -> int:
     return sum(bool(pattern.fullmatch(key)) for pattern in _TIME_LABELS)
 
 
-def _is_unix(values: Times) -> bool:
+def _is_unix(values: Doubles) -> bool:
     known = values[np.isfinite(values)]
     if not len(known) or unix_unit(float(np.median(known))) is None:
         return False
     return bool(np.ptp(np.quantile(known, [0.1, 0.9])) < 0.1 * np.median(known))
 
 
-def _counter_rank(counter: Counter, values: Times, key: str) -> tuple[bool, ...]:
+def _counter_rank(counter: Counter, values: Doubles, key: str) -> tuple[bool, ...]:
     """A device's own counter wraps or skips, and a table's row numbers do neither."""
     skips = bool(np.any(np.diff(values) > counter.step))
     return skips, bool(counter.modulus), bool(_COUNTER_LABEL.search(key)), counter.packet == 1
 
 
-def _clock_rank(values: Times, key: str, measured: Measured | None) -> tuple[float, ...]:
+def _clock_rank(values: Doubles, key: str, measured: Measured | None) -> tuple[float, ...]:
     """Empty for a column that is no clock; otherwise the better clock ranks higher."""
     named, is_unix = _time_rank(key), _is_unix(values)
     steps = np.diff(values[np.isfinite(values)])
@@ -129,13 +129,13 @@ def _clock_rank(values: Times, key: str, measured: Measured | None) -> tuple[flo
     return 1, is_nominal, not is_coarse, not is_computed, round(rising, 1), named, is_unix
 
 
-def _is_straight(values: Times) -> bool:
+def _is_straight(values: Doubles) -> bool:
     """Unlike an electrode's drift, whose slope changes from one second to the next."""
     rises = np.diff([np.nanmedian(part) for part in np.array_split(values[np.isfinite(values)], 8)])
     return bool(np.median(np.abs(rises / np.median(rises) - 1)) < 0.01) if rises.all() else False
 
 
-def _stated_unit(head: TableHead, column: int, label: str, values: Times) -> float | None:
+def _stated_unit(head: TableHead, column: int, label: str, values: Doubles) -> float | None:
     if any(":" in cell for row in head.rows[:_FIRST_LOOK] for cell in row[column : column + 1]):
         return 1.0
     unit_s = _TIME_UNITS_S.get(re.split(r"[\W_]+", label.lower().rstrip(")] "))[-1])

@@ -10,13 +10,13 @@ from pathlib import Path
 from statistics import median_high
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hal.errors import RecordingError
 from hal.recordings.formats.csv.cells import NumberFormat, is_comment, uses_decimal_comma
 from hal.recordings.formats.csv.lines import Lines
 from hal.recordings.signals.layout import site_name
 from hal.recordings.signals.units import microvolts_per
+from hal.stream import Doubles
 
 _HEAD_LINES = 300  # titles and comments must end within these
 _OPENING_LINES = 4096  # these show which columns are clocks
@@ -46,14 +46,14 @@ class TableHead:
     rows: Sequence[Sequence[str]]  # the first rows of data
     has_row_numbers: bool = False  # pandas' index stands before the columns
     lines: Sequence[str] = ()  # more rows of data, not yet split
-    _columns: dict[int, NDArray[np.float64]] = field(default_factory=dict, init=False)
+    _columns: dict[int, Doubles] = field(default_factory=dict, init=False)
 
     @cached_property
     def width(self) -> int:
         """Cells in a typical row, up to its last filled one."""
         return median_high(len(_trimmed(row)) for row in self.rows)
 
-    def column(self, index: int) -> NDArray[np.float64]:
+    def column(self, index: int) -> Doubles:
         """Its first few thousand values, with dates and times of day in seconds."""
         if index not in self._columns:
             cells = [row[index] if index < len(row) else "" for row in self._split_lines]

@@ -9,7 +9,6 @@ from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from hal.errors import RecordingError
 from hal.recordings.assembly import assemble
@@ -22,6 +21,7 @@ from hal.recordings.formats.csv.openbci_sd import is_sd_card, open_sd_card
 from hal.recordings.formats.csv.shape import check_shape
 from hal.recordings.recording import CUT_SHORT, Hints, Recording
 from hal.recordings.signals.columns import Batch, Selection
+from hal.stream import Doubles, Mask
 
 _BATCH_LINES = 1024
 _BATCH_CHARACTERS = 1 << 22
@@ -118,9 +118,7 @@ class _Parser:
         times = None if self._time_column is None else self._times(time_cells)[is_sample]
         return Batch(values[:, is_sample], times)
 
-    def _numbers(
-        self, cells: Sequence[str]
-    ) -> tuple[NDArray[np.float64], NDArray[np.bool_], NDArray[np.bool_]]:
+    def _numbers(self, cells: Sequence[str]) -> tuple[Doubles, Mask, Mask]:
         """The values, which cells hold text, and which are empty."""
         nowhere = np.zeros(len(cells), np.bool_)
         if (values := self._plain_numbers(cells)) is not None:
@@ -133,7 +131,7 @@ class _Parser:
         values = np.array([math.nan if number is None else number for number in numbers])
         return values, np.array([number is None for number in numbers]), is_empty
 
-    def _plain_numbers(self, cells: Sequence[str]) -> NDArray[np.float64] | None:
+    def _plain_numbers(self, cells: Sequence[str]) -> Doubles | None:
         """The fast way, for a column with no surprises."""
         if self._spelling.decimal_comma:
             joined = "\n".join(cells)
@@ -145,7 +143,7 @@ class _Parser:
         except ValueError:
             return None
 
-    def _times(self, cells: Sequence[str]) -> NDArray[np.float64]:
+    def _times(self, cells: Sequence[str]) -> Doubles:
         times = self._plain_numbers(cells)
         if times is None:
             times = np.array(list(map(self._spelling.seconds, cells)))
@@ -153,9 +151,7 @@ class _Parser:
             times[times == 0] = np.nan
         return times
 
-    def _count_unreadable(
-        self, unreadable: NDArray[np.bool_], columns: Sequence[Sequence[str]]
-    ) -> None:
+    def _count_unreadable(self, unreadable: Mask, columns: Sequence[Sequence[str]]) -> None:
         self._cells_done += unreadable.size
         if not unreadable.any():
             return

@@ -10,7 +10,7 @@ from hal.errors import RecordingError
 from hal.recordings.formats.csv.header import TableHead
 from hal.recordings.limits import MAX_SIGNALS, check_signal_count
 from hal.recordings.signals.layout import site_name
-from hal.recordings.timing.line import Times
+from hal.stream import Doubles
 
 _WIDE = 50  # columns; a row of fewer is no stretch of EEG
 _MOST_CHANNELS = 280
@@ -55,7 +55,7 @@ def _find_fault(head: TableHead) -> str | None:
     return _EPOCHS.format(head.width) if is_stretch else None
 
 
-def _usual_step(steps: Times) -> float:
+def _usual_step(steps: Doubles) -> float:
     moved = np.abs(steps[np.abs(steps) > 0])
     return float(np.median(moved)) if moved.size else np.nan
 
