@@ -10,6 +10,7 @@ MAX_UNPACKED_BYTES = 32 << 30  # 20 h of Mind Monitor rows are about 8 GiB
 MAX_CHUNK_BYTES = 256 << 20  # one EDF data record or XDF chunk, which is read whole
 MAX_DURATION_S = 7 * 24 * 3600.0  # gaps included, since a replay has to walk through them
 MAX_ANNOTATIONS = 100_000  # later ones are left out
+MAX_VALUE = 1e15  # a number this large is damage; float32 can square any smaller one
 BLOCK_S = 8.0  # long enough that the cost of a block does not count
 
 

@@ -20,7 +20,6 @@ _CURE = "Copy or export the file again."
 @dataclass(frozen=True)
 class Signal:
     label: str
-    transducer: str
     unit: str
     physical: tuple[float, float]
     digital: tuple[float, float]
@@ -124,7 +123,7 @@ def _signals(raw: bytes, count: int) -> Iterator[Signal]:
         columns.append([raw[at + width * n : at + width * (n + 1)] for n in range(count)])
         at += width * count
     first = 0
-    for label, transducer, unit, *limits, _filters, per_record, _ in zip(*columns, strict=True):
+    for label, _transducer, unit, *limits, _filters, per_record, _ in zip(*columns, strict=True):
         name = _text(label)
         low, high, digital_low, digital_high = (
             _number(limit.strip(b"\0 ") or b"0", f"range of {name!r}") for limit in limits
@@ -133,7 +132,7 @@ def _signals(raw: bytes, count: int) -> Iterator[Signal]:
         if samples < 0:
             raise RecordingError(f"its header gives {name!r} {samples} samples a record. {_CURE}")
         ranges = (low, high), (digital_low, digital_high)
-        yield Signal(name, _text(transducer), _text(unit), *ranges, first, samples)
+        yield Signal(name, _text(unit), *ranges, first, samples)
         first += samples
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hal.errors import RecordingError
-from hal.recordings.limits import MAX_CHUNK_BYTES, check_signal_count
+from hal.recordings.limits import MAX_CHUNK_BYTES, MAX_VALUE, check_signal_count
 from hal.recordings.unpack import CutShortError
 from hal.stream import Doubles
 
@@ -143,7 +143,7 @@ def parse_markers(stream: Stream, content: bytes) -> Iterator[tuple[float, str]]
 def _as_floats(samples: NDArray[np.generic]) -> Doubles:
     with np.errstate(invalid="ignore"):  # damaged bytes can spell a signalling NaN
         values = samples.T.astype(np.float64)
-    values[~(np.abs(values) < 1e15)] = np.nan
+    values[~(np.abs(values) < MAX_VALUE)] = np.nan
     return values
 
 

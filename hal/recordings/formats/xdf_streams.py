@@ -19,7 +19,7 @@ from hal.recordings.formats.xdf_chunks import (
     read_chunks,
 )
 from hal.recordings.formats.xdf_clock import ClockOffsets, Synchroniser
-from hal.recordings.limits import MAX_SIGNALS
+from hal.recordings.limits import MAX_SIGNALS, MAX_VALUE
 from hal.recordings.signals.amplitude import amplitudes
 from hal.recordings.signals.columns import Batch, rebatch
 from hal.recordings.signals.layout import site_name
@@ -64,7 +64,7 @@ class XdfFile:
                 for given, values in parse_numbers(stream, content):
                     stamps = np.concatenate([[last_s], given])
                     index = np.arange(len(stamps))
-                    known = np.maximum.accumulate(np.where(np.abs(stamps) < 1e15, index, 0))
+                    known = np.maximum.accumulate(np.where(np.abs(stamps) < MAX_VALUE, index, 0))
                     stamps = (stamps[known] + (index - known) * period_s)[1:]
                     last_s = stamps[-1]
                     yield clock.apply(stamps), values

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from hal.recordings.limits import MAX_VALUE
 from hal.recordings.recording import Hints
 from hal.recordings.signals.units import UNIT_CURE
 from hal.stream import Doubles
@@ -66,7 +67,7 @@ def amplitudes(stretches: Sequence[NDArray[np.floating]], rate_hz: float) -> Dou
     sizes = []
     for row in values:
         pieces = row.reshape(-1, length).astype(np.float64)
-        pieces = pieces[(np.abs(pieces) < 1e15).all(axis=1)]
+        pieces = pieces[(np.abs(pieces) < MAX_VALUE).all(axis=1)]
         finite, pieces = len(pieces), pieces[np.ptp(pieces, axis=1) > 0]
         if len(pieces) > finite / 4:
             with np.errstate(invalid="ignore"):  # some BLAS kernels raise it on finite numbers

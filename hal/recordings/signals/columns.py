@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
 from hal.stream import Doubles, Mask
+
+_BATCH_ROWS = 1024
 
 
 @dataclass(frozen=True)
@@ -56,6 +59,15 @@ class Batch:
 
 # Reads the file from its start. What it has to remark on goes to the list, once it is through.
 ReadBatches = Callable[[Selection, list[str]], Iterator[Batch]]
+
+
+def batches_of_rows(
+    rows: Iterator[list[float]], selection: Selection, time_column: int
+) -> Iterator[Batch]:
+    """For a reader that gives one sample at a time, with a number for every column."""
+    while some := list(islice(rows, _BATCH_ROWS)):
+        table = np.array(some).T
+        yield Batch(table[[*selection.eeg, *selection.others]], table[time_column])
 
 
 def rebatch(batches: Iterator[Batch], least: int) -> Iterator[Batch]:

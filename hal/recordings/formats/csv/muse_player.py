@@ -16,8 +16,9 @@ from hal.recordings.assembly import assemble
 from hal.recordings.formats.csv.cells import NumberFormat
 from hal.recordings.formats.csv.lines import Lines
 from hal.recordings.formats.csv.plain import ACCEL, GYRO, MUSE_RANGE_UV
+from hal.recordings.limits import MAX_VALUE
 from hal.recordings.recording import CUT_SHORT, Hints, Recording
-from hal.recordings.signals.columns import Batch, Dialect, Selection
+from hal.recordings.signals.columns import Batch, Dialect, Selection, batches_of_rows
 
 # The timestamp, the separator, the address and the arguments.
 _MESSAGE = re.compile(r'"?([^"/;\t|]{0,40}?)"?([,;\t|])[ "]*(\w*(?:/[\w-]+)+)[ "]*\2(.*)')
@@ -27,7 +28,6 @@ _FIRST_EEG = 2
 _SENSORS = {"acc": slice(0, 3), "gyro": slice(3, 6)}
 _LARGEST_G = 20.0  # the 2014 headband's readings are in thousandths of g
 _OPENING_LINES = 4000
-_BATCH_ROWS = 1024
 
 
 def is_muse_player(lines: Sequence[str]) -> bool:
@@ -104,13 +104,10 @@ def _number(cell: str, spelling: NumberFormat) -> float:
     except ValueError:
         number = spelling.number(cell)
         value = math.nan if number is None else number
-    return value if abs(value) < 1e15 else math.nan
+    return value if abs(value) < MAX_VALUE else math.nan
 
 
 def _read_batches(
     path: Path, source: str, selection: Selection, notices: list[str]
 ) -> Iterator[Batch]:
-    rows = _rows(path, source, notices)
-    while some := list(islice(rows, _BATCH_ROWS)):
-        table = np.array(some).T
-        yield Batch(table[[*selection.eeg, *selection.others]], table[0])
+    return batches_of_rows(_rows(path, source, notices), selection, time_column=0)

@@ -8,7 +8,6 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +18,7 @@ from hal.recordings.assembly import assemble
 from hal.recordings.formats.csv.lines import Lines
 from hal.recordings.formats.csv.plain import ACCEL
 from hal.recordings.recording import Hints, Recording
-from hal.recordings.signals.columns import Batch, Dialect, Selection
+from hal.recordings.signals.columns import Batch, Dialect, Selection, batches_of_rows
 
 _ROW = re.compile(
     r"([0-9A-F]{2})((?:,[0-9A-F]{6}){8}|(?:,[0-9A-F]{6}){16})((?:,[0-9A-F]{4}){0,3}),*"
@@ -31,7 +30,6 @@ _RATES_HZ = (250.0, 500.0, 1000.0, 2000.0, 4000.0, 8000.0, 16000.0)  # with a Da
 _FULL_SCALE = 2**23 - 1
 _UV_PER_COUNT = 4.5e6 / 24 / _FULL_SCALE
 _G_PER_COUNT = 0.002 / 16
-_BATCH_ROWS = 1024
 
 _Stamp = tuple[str, int]  # a line's keyword, and the milliseconds after it
 
@@ -122,7 +120,4 @@ def _signed(cell: str, bits: int) -> int:
 def _read_batches(
     path: Path, channels: int, rate_hz: float, selection: Selection, _: list[str]
 ) -> Iterator[Batch]:
-    rows = _rows(path, channels, rate_hz)
-    while some := list(islice(rows, _BATCH_ROWS)):
-        table = np.array(some).T
-        yield Batch(table[[*selection.eeg, *selection.others]], table[-1])
+    return batches_of_rows(_rows(path, channels, rate_hz), selection, time_column=-1)

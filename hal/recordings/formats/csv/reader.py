@@ -19,6 +19,7 @@ from hal.recordings.formats.csv.lines import Lines
 from hal.recordings.formats.csv.muse_player import is_muse_player, open_muse_player
 from hal.recordings.formats.csv.openbci_sd import is_sd_card, open_sd_card
 from hal.recordings.formats.csv.shape import check_shape
+from hal.recordings.limits import MAX_VALUE
 from hal.recordings.recording import CUT_SHORT, Hints, Recording
 from hal.recordings.signals.columns import Batch, Selection
 from hal.stream import Doubles, Mask
@@ -114,7 +115,7 @@ class _Parser:
                 unreadable[index] = is_text
         self._count_unreadable(unreadable, columns)
         self._lines_done += len(lines)
-        values[~(np.abs(values) < 1e15)] = np.nan  # infinities, and what float32 cannot square
+        values[~(np.abs(values) < MAX_VALUE)] = np.nan
         times = None if self._time_column is None else self._times(time_cells)[is_sample]
         return Batch(values[:, is_sample], times)
 
