@@ -15,6 +15,7 @@ def defer_import(name: str, annotations: Iterable[str] = ()) -> None:
 
     `annotations` are names that the importer uses only as type hints; they stand for Any.
     importlib's LazyLoader would load the module at the next `import` statement.
+    Defer no package whose submodules are imported by name: it would then fail to load.
     """
     if name in sys.modules or (spec := find_spec(name)) is None:
         return
