@@ -5,8 +5,9 @@ import math
 import pytest
 
 from edge.lab.bench import band_powers, ica, latency, service
-from edge.lab.bench.streams import MUSE, Repeated
+from edge.lab.bench.streams import Repeated
 from hal.emulators.simulated_drive import SimulatedDrive
+from hal.montage import MUSE_SITES
 
 
 def test_bench_with_no_file_says_that_it_is_simulated(wakeline):
@@ -21,7 +22,7 @@ def test_a_repeated_source_leaves_no_gap():
 
 
 def test_the_peers_separate_the_mixtures_as_we_do(monkeypatch):
-    drive = SimulatedDrive(0, MUSE, 100)
+    drive = SimulatedDrive(0, MUSE_SITES, 100)
     monkeypatch.setattr(ica, "_WINDOWS", 1)
     monkeypatch.setattr(ica, "_REPEATS", 1)
     amari = {rival.name: rival.amari for rival in ica.compare_ica(drive)}

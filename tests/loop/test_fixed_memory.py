@@ -5,12 +5,13 @@ import pytest
 
 from edge.config import Config
 from edge.lab.bench.loop import measure_memory
-from edge.lab.bench.streams import EPOC, MUSE
+from edge.lab.bench.streams import EPOC
 from edge.monitor.monitor import Monitor
 from hal.emulators.simulated_drive import SimulatedDrive
+from hal.montage import MUSE_SITES
 
 TEMPORARY_BYTES = 256 * 1024  # the bound that docs/performance.md states
-STREAMS = pytest.mark.parametrize(("channels", "rate_hz"), [(EPOC, 128), (MUSE, 256)])
+STREAMS = pytest.mark.parametrize(("channels", "rate_hz"), [(EPOC, 128), (MUSE_SITES, 256)])
 
 
 @STREAMS

@@ -8,7 +8,6 @@ from hal.errors import RecordingError
 from hal.stream import Block, Source
 
 EPOC = ("AF3", "F7", "F3", "FC5", "T7", "P7", "O1", "O2", "P8", "T8", "FC6", "F4", "F8", "AF4")
-MUSE = ("TP9", "AF7", "AF8", "TP10")
 _GRID = (row + column for column in "z34781256" for row in ("F", "C", "P", "FC", "CP", "AF", "PO"))
 CAP = ("Oz", *_GRID)  # 64 electrodes, ordered so that any first few are spread over the head
 

@@ -10,11 +10,11 @@ from edge.lab.evaluation.intervals import summarise
 from edge.lab.evaluation.measures import MEASURES, START_S, Run, Sample
 from edge.lab.labels import SLEEPY, Labels
 from edge.monitor.episodes import episode_starts
+from hal.montage import MUSE_SITES
 from hal.stream import Mask
 
 SHORT_S = 1800.0  # a recording up to this long counts from SHORT_START_S
 SHORT_START_S = 120.0
-MUSE_SITES = frozenset({"TP9", "AF7", "AF8", "TP10"})
 
 
 class Tally(NamedTuple):
@@ -58,7 +58,7 @@ def pool_awake(found: Sequence[tuple[Labelled, Tally]]) -> dict[str, Any]:
     headsets: dict[str, dict[str, list[tuple[Labelled, Tally]]]] = {}
     for recording, own in found:
         if own.hours:
-            headset = "muse" if MUSE_SITES.issubset(recording.info.channels) else "other"
+            headset = "muse" if set(MUSE_SITES).issubset(recording.info.channels) else "other"
             sets = headsets.setdefault(headset, {})
             sets.setdefault(recording.set_name, []).append((recording, own))
     return {

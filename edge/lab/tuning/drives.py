@@ -15,6 +15,7 @@ from edge.monitor.policy import Assessment, Policy
 from edge.monitor.update import Update
 from edge.service.storage.trips import Trip
 from hal.errors import RecordingError
+from hal.montage import MUSE_SITES
 from hal.recordings import Recording, open_recording
 from hal.status import State, Status
 from hal.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, StreamInfo
@@ -22,7 +23,7 @@ from hal.stream import MAX_CHANNELS, MAX_RATE_HZ, MIN_RATE_HZ, StreamInfo
 Offsets = Mapping[str, float]
 Progress = Callable[[float], None]  # is told the share that is done
 
-_ANY_HEADSET = StreamInfo(256.0, ("TP9", "AF7", "AF8", "TP10"))  # for a log with no header
+_ANY_HEADSET = StreamInfo(256.0, MUSE_SITES)  # for a log with no header
 _LOGGED_PRECISION = 0.02  # of fatigue
 _BISECTIONS = 14
 

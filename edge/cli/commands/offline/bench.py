@@ -10,8 +10,9 @@ import numpy as np
 
 from edge.cli.recording_options import Hints, open_file, recording_options
 from edge.lab.bench import band_powers, ica, latency, loop, service
-from edge.lab.bench.streams import CAP, EPOC, MUSE
+from edge.lab.bench.streams import CAP, EPOC
 from hal.emulators.simulated_drive import SimulatedDrive
+from hal.montage import MUSE_SITES
 from hal.stream import Source
 from hal.text import printable
 
@@ -139,7 +140,7 @@ def command(files: tuple[Path, ...], parts: tuple[str, ...], minutes: int, hints
     streams: Streams = {printable(str(path)): open_file(path, hints) for path in files}
     streams = streams or {
         "simulated EPOC": SimulatedDrive(0, EPOC, 128),
-        "simulated Muse": SimulatedDrive(0, MUSE, 256),
+        "simulated Muse": SimulatedDrive(0, MUSE_SITES, 256),
     }
     click.echo(
         f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, "
