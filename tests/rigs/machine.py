@@ -14,6 +14,7 @@ class Machine:
     """A context manager. Leaving it cuts the power.
 
     Its clock counts instructions, 500 million a second, so that a busy host trips no watchdog.
+    It has no AVX2: under QEMU 7.2, numpy's AVX2 `maximum` of a scalar and an array crashes.
     """
 
     def __init__(self, base, work, *, data_disk=True):
@@ -24,8 +25,8 @@ class Machine:
             (work / name).unlink(missing_ok=True)
         self._qemu = subprocess.Popen(
             shlex.split(
-                f"""qemu-system-x86_64 -accel tcg -icount shift=1 -m 1024 -cpu max -nic none
-                -display none
+                f"""qemu-system-x86_64 -accel tcg -icount shift=1 -m 1024 -cpu max,-avx2
+                -nic none -display none
                 -no-reboot -kernel {base}/vmlinuz -initrd {base}/initrd.img
                 -append 'console=ttyS0 quiet panic=-1'
                 -serial file:{work}/console -serial unix:{work}/shell,server=on

@@ -122,7 +122,9 @@ def check_machine(machine):
 def drive(machine, emulator):
     assert "no serial port" in status(machine)["faults"]["headset"]
     machine.plug_in_serial("dongle", os.path.realpath(emulator.address))
-    status_when(machine, lambda now: now["fatigue"] is not None, "a baseline")
+    pid = int(unit(machine, "MainPID"))
+    status_when(machine, lambda now: now["fatigue"] is not None or now["pid"] != pid, "a baseline")
+    assert unit(machine, "NRestarts") == "0", "the service crashed while it learnt the driver"
     passed("it picks up a Cyton that is plugged in later, and learns the driver")
 
     machine.plug_in_serial("spare")
