@@ -80,7 +80,9 @@ def drive(machine, radio, saved):
     )
 
     faults = status(machine)["faults"]
-    assert set(faults) == {"button"}, faults  # this machine has no GPIO
+    # This machine has no GPIO, and the recording's one channel leaves three inputs flat.
+    assert set(faults) == {"button", "electrodes"}, faults
+    assert "(TP9, AF8, TP10)" in faults["electrodes"], faults
     assert unit(machine, "NRestarts") == "0" and unit(machine, "DropInPaths") == ""
     passed("all of that ran in the shipped sandbox, with no restart")
     print(machine.run("wakeline doctor; wakeline status; systemctl status wakeline | grep Memory"))
