@@ -34,6 +34,12 @@ while port.write(b"."):
 class PublicController(Controller):
     """Bumble sends data from the random address, though BlueZ connected with the public one."""
 
+    # These oblige it to send the enhanced connection event, which Bumble never does.
+    # Linux 6.1 waits for that event, gives up, and then cannot disconnect.
+    le_features = Controller.le_features & ~(
+        hci.LeFeatureMask.LL_PRIVACY | hci.LeFeatureMask.LE_EXTENDED_ADVERTISING
+    )
+
     @property
     def random_address(self):
         return self.public_address
