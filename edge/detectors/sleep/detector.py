@@ -100,7 +100,10 @@ class Sleep(Detector):
         now = self._pooled + BLINK * min(blinks, MOST_BLINKS)
         sustained = self._sustained.add(min(now, QUICK_LIMIT) + self._gain)
         self._log_odds = max(self._quick.add(now), sustained)
-        self._has_spoken |= self._log_odds >= network.DEEP_LOG_ODDS
+        if not self._has_spoken:
+            # Between the network's turns too: the other detectors end their learning at once.
+            has_baseline = bool((baseline.ready & features.known & frame.good).any())
+            self._has_spoken = has_baseline or self._log_odds >= network.DEEP_LOG_ODDS
         return self._reading()
 
     def _run_network(self, frame: Frame) -> float | None:
@@ -108,7 +111,7 @@ class Sleep(Detector):
         features, ready = self._features, self._baseline.ready.tolist()
         usable = [row for row, is_so in enumerate((features.known & frame.good).tolist()) if is_so]
         if rows := [row for row in usable if ready[row]]:
-            usual_db, self._has_spoken = self._baseline.level, True
+            usual_db = self._baseline.level
         elif rows := usable:
             usual_db = features.trend_db
         else:
