@@ -1,6 +1,5 @@
 """Whether the monitor knows that it could not warn of sleep."""
 
-import itertools
 import json
 
 import pytest
@@ -10,10 +9,9 @@ from edge.detectors.base import Reading
 from edge.detectors.model_file import shipped_path
 from edge.detectors.registry import DETECTORS
 from edge.monitor.monitor import Monitor
-from hal.recordings import open_recording
-from hal.stream import StreamInfo
+from hal.stream import Block, StreamInfo
 from tests.loop.scripted import ABSENT, ALERT, ASLEEP, EEG, Script
-from tests.loop.support import ASLEEP_UV, awake, first_warning_s, play, simulated_eeg, states
+from tests.loop.support import ASLEEP_UV, awake, first_warning_s, load, play, simulated_eeg, states
 
 MUSE = StreamInfo(256.0, ("TP9", "AF7", "AF8", "TP10"))
 
@@ -217,11 +215,9 @@ def test_a_detector_that_keeps_no_baseline_is_not_waited_for_without_end(trip):
 
 @pytest.mark.parametrize("name", ["awake-muse/sub-00", "awake-muse/sub-05", "asleep/sub-002"])
 def test_learning_ends_with_no_fault_on_a_real_wearer(data, name):
-    recording = open_recording(data / f"{name}_eeg.edf")
-    monitor, seen = Monitor(recording.info, load_config({})), set()
-    updates = (update for block in recording.blocks() for update in monitor.push(block))
-    for update in itertools.islice(updates, 180):
+    info, samples = load(data / f"{name}_eeg.edf")
+    monitor, seen = Monitor(info, load_config({})), set()
+    for update in monitor.push(Block(0, samples[:, : round(90 * info.rate_hz)])):
         assert faults(monitor) == {}, update.t
         seen.add(update.status.state)
-    recording.close()
     assert {"learning", "alert"} <= seen
